@@ -1,0 +1,1 @@
+"""Exact max-tree attribute filters."""

@@ -1,0 +1,14 @@
+import os
+from pathlib import Path
+
+import pytest
+
+DATA = Path(os.environ.get("MAXTREE_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+@pytest.fixture(scope="session")
+def data_folder():
+    """The folder of public images, which may not be shipped with the project."""
+    if not DATA.is_dir():
+        pytest.skip("no real data: set MAXTREE_DATA to its folder")
+    return DATA
