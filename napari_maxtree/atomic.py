@@ -13,19 +13,14 @@ def atomic_path(target: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a path to create a file or folder at; it replaces `target` if the block succeeds.
 
     The path does not exist yet. It has the target's name, inside a hidden folder beside the
-    target, so libraries that go by the extension work. Other files made beside it (the voxels
-    of a detached header) move too, before it. A link is written through, not replaced.
+    target, so libraries that go by the extension work. A link is written through.
     """
     final = Path(os.path.realpath(target))
     staging = Path(tempfile.mkdtemp(prefix=".maxtree-", suffix=".partial", dir=final.parent))
     path = staging / Path(os.path.abspath(target)).name
     try:
         yield path
-        companions = [other for other in staging.iterdir() if other != path]
-        for made in (*companions, path):
-            _sync(made)
-        for made in companions:
-            _replace(made, final.with_name(made.name))
+        _sync(path)
         _replace(path, final)
         _sync_folder(final.parent)
     finally:

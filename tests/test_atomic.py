@@ -11,16 +11,15 @@ def names(folder):
     return sorted(path.name for path in folder.iterdir())
 
 
-def test_file_and_companion_appear_only_at_the_end(tmp_path):
+def test_file_appears_only_at_the_end(tmp_path):
     target = tmp_path / "a.mhd"
     target.write_text("old")
     with atomic_path(target) as path:
         assert path.name == "a.mhd"
         path.write_text("new")
-        path.with_suffix(".raw").write_text("voxels")
         assert target.read_text() == "old"
     assert target.read_text() == "new"
-    assert names(tmp_path) == ["a.mhd", "a.raw"]
+    assert names(tmp_path) == ["a.mhd"]
 
 
 @pytest.mark.parametrize("error", [OSError, KeyboardInterrupt])

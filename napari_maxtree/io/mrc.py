@@ -1,0 +1,108 @@
+"""MRC and CCP4 maps with mrcfile. Lengths are in ångströms."""
+
+import gzip
+import shutil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .errors import DEFLATE_LIMIT, lenient, library, require_length
+from .fitting import arranged, calibrated, converted, storable
+from .formats import is_gzip
+from .image import SPATIAL, Image, Source, outlined
+
+_DTYPES = ("i1", "i2", "u2", "f4", "f2")
+_GEOMETRY = (
+    *("nxstart", "nystart", "nzstart", "mx", "my", "mz", "cella", "cellb"),
+    *("mapc", "mapr", "maps", "ispg", "origin", "exttyp"),
+)
+# A recipe is cut over the header's ten labels; the bar keeps a piece's trailing spaces.
+_MARK, _END, _PIECE = "mt|", "|", 76
+
+
+def inspect(path: Path) -> Source:
+    mrcfile = library("mrcfile")
+    # Permissive, because many programs leave out the format's stamps.
+    with lenient(), mrcfile.open(path, header_only=True, permissive=True) as file:
+        header, extended = file.header.copy(), file.extended_header
+    shape = mrcfile.utils.data_shape_from_header(header)
+    dtype = mrcfile.utils.data_dtype_from_header(header)
+    order = [int(header[name]) - 1 for name in ("maps", "mapr", "mapc")]
+    if sorted(order) != [0, 1, 2]:
+        order = [2, 1, 0]
+    cells = np.maximum([header.mx, header.my, header.mz], 1)
+    size = (np.array(header.cella.item(), np.float32) / cells.astype(np.float32))[order]
+    steps = [float(str(step)) for step in size]  # 11.4, not the 11.399999618 of its float32
+    origin = np.array(header.origin.item())[order]
+    if not origin.any():
+        origin = np.multiply(steps, [header.nzstart, header.nystart, header.nxstart])
+    ndim = len(shape)
+    axes = "QYX" if ndim == 3 and header.ispg == 0 and header.mz <= 1 else "QZYX"[-ndim:]
+    units = [None, *("angstrom" if step > 0 else None for step in steps)][-ndim:]
+    labels = [label.decode("ascii", "ignore").strip() for label in header.label[: header.nlabl]]
+    pieces = [label[len(_MARK) : -len(_END)] for label in labels if label.startswith(_MARK)]
+    image = outlined(
+        shape,
+        dtype,
+        axes,
+        [1.0, *steps][-ndim:],
+        units=units,
+        origin=[0.0, *origin][-ndim:],
+        recipe="".join(pieces) or None,
+    )
+
+    def load() -> np.ndarray:
+        needed = header.nbytes + int(header.nsymbt) + image.nbytes
+        require_length(path, needed, DEFLATE_LIMIT if is_gzip(path) else 1)
+        with lenient(), mrcfile.open(path, permissive=True) as file:
+            if file.data is None:
+                raise ValueError("it holds fewer voxels than its header says")
+            return file.data
+
+    others = [label for label in labels if label and not label.startswith(_MARK)]
+    return Source(image, load, (header, extended, others))
+
+
+def save(path: Path, image: Image) -> None:
+    mrcfile = library("mrcfile")
+    old, extended, labels = image.header_of("MRC") or (None, None, [])
+    as_read = old is not None and image.as_read
+    if not as_read:
+        outer = "T" if "T" in image.axes or "Q" in image.axes else "C"
+        image = converted(arranged(image, outer + SPATIAL, "YX"), "angstrom")
+    plain = path.with_name("voxels") if path.suffix.lower() == ".gz" else path
+    with lenient(), mrcfile.new(plain) as file:
+        file.set_data(storable(image.data, _DTYPES))
+        if as_read:
+            if extended is not None:
+                file.set_extended_header(extended)
+            for name in _GEOMETRY:
+                file.header[name] = old[name]
+        else:
+            _place(file, image)
+        _label(file.header, labels, image.recipe or "")
+    if plain != path:  # mrcfile's own compression is fixed at the slowest level
+        with plain.open("rb") as source, gzip.open(path, "wb", compresslevel=1) as target:
+            shutil.copyfileobj(source, target)
+        plain.unlink()
+
+
+def _place(file: Any, image: Image) -> None:
+    if len(image.axes) == 3 and "Z" not in image.axes:
+        file.set_image_stack()
+    spatial = image.spatial[::-1]
+    if calibrated(image):
+        steps = [image.spacing[i] for i in spatial]
+        file.voxel_size = (*steps, steps[0])[:3]
+        file.header.origin = (*(image.origin[i] for i in spatial), 0.0)[:3]
+
+
+def _label(header: Any, labels: list[str], recipe: str) -> None:
+    room = len(header.label)
+    pieces = [_MARK + recipe[i : i + _PIECE] + _END for i in range(0, len(recipe), _PIECE)]
+    if len(pieces) > room:
+        pieces = []
+    labels = labels[: room - len(pieces)] + pieces
+    header.label = labels + [""] * (room - len(labels))
+    header.nlabl = len(labels)

@@ -1,0 +1,67 @@
+"""PNG with Pillow, and with imagecodecs for 16-bit colour, which Pillow cuts to 8 bits."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .errors import Refusal, library
+from .fitting import calibrated, storable
+from .image import Image, Source, outlined
+
+_RECIPE, _CALIBRATION = "maxtree_recipe", "maxtree_calibration"
+
+
+def inspect(path: Path) -> Source:
+    # The plugin's own class, because Image.open guesses the format and caps the pixel count.
+    return picture_source(path, library("PIL.PngImagePlugin").PngImageFile)
+
+
+def picture_source(path: Path, opener: Any) -> Source:
+    """Inspect a file with one of Pillow's image classes."""
+    with opener(path) as picture:
+        mode, info, shape = picture.mode, dict(picture.info), picture.size[::-1]
+        stored = str(picture.tile[0][3])
+    if mode in ("P", "CMYK"):
+        mode = "RGBA" if "transparency" in info else "RGB"
+    layout = library("PIL.ImageMode").getmode(mode)
+    samples, dtype = len(layout.bands), layout.typestr
+    deep = samples > 1 and stored.endswith(";16B")
+    if deep:
+        samples, dtype = len(stored.partition(";")[0]), "u2"
+    extra = int(samples > 1)
+    spacing, units = json.loads(info.get(_CALIBRATION, "[[1, 1], [null, null]]"))
+    image = outlined(
+        shape + (samples,) * extra,
+        dtype,
+        "YX" + "S" * extra,
+        spacing + [1] * extra,
+        units=units + [None] * extra,
+        recipe=info.get(_RECIPE),
+    )
+
+    def load() -> np.ndarray:
+        if deep:
+            return library("imagecodecs").png_decode(path.read_bytes())[..., :samples]
+        with opener(path) as picture:
+            return np.array(picture if picture.mode == mode else picture.convert(mode))
+
+    return Source(image, load, info.get("dpi"))
+
+
+def save(path: Path, image: Image) -> None:
+    colour = image.axes.endswith("S") and image.shape[-1] in (2, 3, 4)
+    if len(image.shape) != 2 + colour:
+        raise Refusal(f"PNG holds one 2D picture, not the axes {image.axes}; save as TIFF")
+    data = storable(image.data, ("u1", "u2") if colour else ("u1", "u2", "?"))
+    if colour and data.dtype == "u2":
+        path.write_bytes(library("imagecodecs").png_encode(np.ascontiguousarray(data)))
+        return
+    notes = library("PIL.PngImagePlugin").PngInfo()
+    if image.recipe:
+        notes.add_text(_RECIPE, image.recipe)
+    if calibrated(image):
+        notes.add_text(_CALIBRATION, json.dumps([image.spacing[:2], image.units[:2]]))
+    picture = library("PIL.Image").fromarray(np.ascontiguousarray(data))
+    picture.save(path, "PNG", pnginfo=notes, dpi=image.header_of("PNG"))
