@@ -2,4 +2,45 @@ name: napari-maxtree
 display_name: Max-Tree
 categories: ["Image Processing", "Segmentation"]
 contributions:
-  commands: []
+  commands:
+    - id: napari-maxtree.get_reader
+      title: Open an image with its voxel size
+      python_name: napari_maxtree.io.layers:get_reader
+    - id: napari-maxtree.write_layer
+      title: Save a layer with its voxel size
+      python_name: napari_maxtree.io.layers:write_layer
+    - id: napari-maxtree.phantom_sample
+      title: Generate the vessel phantom
+      python_name: napari_maxtree.samples:phantom_sample
+    - id: napari-maxtree.retina_sample
+      title: Load the retina photograph
+      python_name: napari_maxtree.samples:retina_sample
+  readers:
+    # PNG, JPEG and NumPy files are left to napari.
+    - command: napari-maxtree.get_reader
+      accepts_directories: true
+      filename_patterns: [
+        "*.tif", "*.tiff", "*.btf", "*.tf8", "*.nrrd", "*.nhdr", "*.nii", "*.nii.gz",
+        "*.mha", "*.mhd", "*.mrc", "*.mrcs", "*.map", "*.rec", "*.mrc.gz", "*.map.gz",
+        "*.fits", "*.fit", "*.fts", "*.fits.gz", "*.zarr",
+      ]
+  writers:
+    - command: napari-maxtree.write_layer
+      display_name: image with voxel size
+      layer_types: ["image"]
+      filename_extensions: &extensions [
+        ".tif", ".tiff", ".ome.tif", ".ome.tiff", ".btf", ".tf8", ".nrrd", ".nhdr",
+        ".nii", ".nii.gz", ".mha", ".mhd", ".mrc", ".mrcs", ".map", ".rec", ".mrc.gz", ".map.gz",
+        ".fits", ".fit", ".fts", ".fits.gz", ".zarr", ".ome.zarr", ".png", ".npy",
+      ]
+    - command: napari-maxtree.write_layer
+      display_name: labels with voxel size
+      layer_types: ["labels"]
+      filename_extensions: *extensions
+  sample_data:
+    - command: napari-maxtree.phantom_sample
+      key: vessel_phantom
+      display_name: Vessel phantom (synthetic, 3D)
+    - command: napari-maxtree.retina_sample
+      key: retina
+      display_name: Retina (CC0 photograph)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-DEFLATE_LIMIT = 1032  # no gzip stream expands further
+from ..limits import size_text
 
 
 class FileError(OSError):
@@ -54,20 +54,6 @@ def lenient() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         yield
-
-
-def size_text(size: float) -> str:
-    for unit in ("bytes", "KiB", "MiB", "GiB", "TiB", "PiB"):
-        if size < 1024:
-            return f"{size:.4g} {unit}"
-        size /= 1024
-    return f"{size:.4g} EiB"
-
-
-def free_memory() -> int:
-    import psutil
-
-    return int(psutil.virtual_memory().available)
 
 
 def require_length(path: Path, needed: int, expansion: int = 1) -> None:

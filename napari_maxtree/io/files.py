@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..atomic import atomic_path
-from .errors import FileError, Refusal, blame, free_memory, library, size_text
+from ..limits import free_memory, size_text
+from .errors import FileError, Refusal, blame, library
 from .formats import PNG, ZARR, Format, format_inside, format_named, format_of, is_zarr
 from .image import Header, Image, Source
 
@@ -47,7 +48,7 @@ def inspect(path: Path) -> Source:
     with blame(path, "cannot be opened"):
         path.stat()
         entry, inside = format_of(path), format_inside(path)
-        if inside not in (None, entry) and entry.signatures:
+        if inside is not None and inside is not entry:
             raise Refusal(
                 f"named as {entry.name} but holds {inside.name}; "
                 f"rename it to end in {inside.extensions[0]}"

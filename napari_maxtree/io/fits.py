@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .errors import DEFLATE_LIMIT, Refusal, lenient, library, require_length
+from .errors import Refusal, lenient, library
 from .fitting import arranged, calibrated, repacked, storable
-from .formats import is_gzip
+from .formats import require_unzipped, unzipped
 from .image import Image, Source, outlined
 
 _RECIPE, _AXES = "MTRECIPE", "MTAXES"
@@ -19,6 +19,12 @@ _UNITS = {"angstrom": "Angstrom"}
 
 def inspect(path: Path) -> Source:
     fits = library("astropy.io.fits")
+    # Opening seeks past the first unit's data, which fails obscurely for an absurd size.
+    with lenient(), unzipped(path) as file:
+        if file.read(6) != b"SIMPLE":
+            raise ValueError("it does not start with a FITS header")
+        file.seek(0)
+        require_unzipped(path, fits.Header.fromfile(file).data_size)
     # Astropy leaves a file that it opened itself open when the header is bad.
     with lenient(), path.open("rb") as file, fits.open(file, memmap=False) as units:
         found = ((i, unit) for i, unit in enumerate(units) if unit.is_image and unit.shape)
@@ -28,7 +34,7 @@ def inspect(path: Path) -> Source:
         header, shape = unit.header.copy(), unit.shape
         if not isinstance(unit, fits.CompImageHDU):
             size = unit.fileinfo()["datLoc"] + unit.size
-            require_length(path, size, DEFLATE_LIMIT if is_gzip(path) else 1)
+            require_unzipped(path, size)
         dtype = unit.section[(slice(0, 1),) * len(shape)].dtype  # after BSCALE, BZERO and BLANK
         spacing, names, origin = _scales(header, len(shape))
     axes = header.get(_AXES, "")

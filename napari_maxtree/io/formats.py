@@ -3,13 +3,16 @@
 A format is a module with ``inspect(path) -> Source`` and, if writable, ``save(path, image)``.
 """
 
+import gzip
 import importlib
 import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .errors import FileError
+from .errors import FileError, require_length
+
+_DEFLATE_LIMIT = 1032  # no gzip stream expands further
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ SLICES = Format("a folder of slices", "slices", (), writable=False)
 FORMATS = (
     TIFF,
     Format("NRRD", "nrrd", (".nrrd", ".nhdr"), (b"NRRD",)),
-    Format("NIfTI", "nifti", (".nii", ".nii.gz"), (b"\x5c\x01\0\0", b"\0\0\x01\x5c")),
+    Format("NIfTI", "nifti", (".nii", ".nii.gz")),
     Format("MetaImage", "metaimage", (".mha", ".mhd"), (b"ObjectType", b"NDims")),
     Format("MRC", "mrc", (".mrc", ".mrcs", ".map", ".rec", ".mrc.gz", ".map.gz")),
     Format("FITS", "fits", (".fits", ".fit", ".fts", ".fits.gz"), (b"SIMPLE  =",)),
@@ -90,3 +93,13 @@ def format_inside(path: Path) -> Format | None:
 def is_gzip(path: Path) -> bool:
     with path.open("rb") as file:
         return file.read(2) == b"\x1f\x8b"
+
+
+def unzipped(path: Path) -> Any:
+    """Open a file for reading, through gzip if it is compressed."""
+    return gzip.open(path) if is_gzip(path) else path.open("rb")
+
+
+def require_unzipped(path: Path, needed: int) -> None:
+    """`require_length` for a file that may be compressed."""
+    require_length(path, needed, _DEFLATE_LIMIT if is_gzip(path) else 1)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .errors import DEFLATE_LIMIT, lenient, library, require_length
+from .errors import lenient, library
 from .fitting import arranged, calibrated, converted, storable
-from .formats import is_gzip
+from .formats import require_unzipped, unzipped
 from .image import SPATIAL, Image, Source, outlined
 
 _DTYPES = ("i1", "i2", "u2", "f4", "f2")
@@ -23,6 +23,7 @@ _MARK, _END, _PIECE = "mt|", "|", 76
 
 def inspect(path: Path) -> Source:
     mrcfile = library("mrcfile")
+    _check_start(path, mrcfile.dtypes.HEADER_DTYPE)
     # Permissive, because many programs leave out the format's stamps.
     with lenient(), mrcfile.open(path, header_only=True, permissive=True) as file:
         header, extended = file.header.copy(), file.extended_header
@@ -54,7 +55,7 @@ def inspect(path: Path) -> Source:
 
     def load() -> np.ndarray:
         needed = header.nbytes + int(header.nsymbt) + image.nbytes
-        require_length(path, needed, DEFLATE_LIMIT if is_gzip(path) else 1)
+        require_unzipped(path, needed)
         with lenient(), mrcfile.open(path, permissive=True) as file:
             if file.data is None:
                 raise ValueError("it holds fewer voxels than its header says")
@@ -62,6 +63,19 @@ def inspect(path: Path) -> Source:
 
     others = [label for label in labels if label and not label.startswith(_MARK)]
     return Source(image, load, (header, extended, others))
+
+
+def _check_start(path: Path, layout: np.dtype) -> None:
+    """mrcfile allocates whatever length of extended header it finds, gigabytes in a stray file."""
+    with unzipped(path) as file:
+        start = file.read(layout.itemsize)
+    if len(start) == layout.itemsize:
+        for ordered in (layout, layout.newbyteorder()):
+            header = np.frombuffer(start, ordered)[0]
+            if 0 <= header["mode"] < 128 and header["nsymbt"] >= 0:
+                require_unzipped(path, layout.itemsize + int(header["nsymbt"]))
+                return
+    raise ValueError("it does not start with an MRC header")
 
 
 def save(path: Path, image: Image) -> None:
@@ -74,7 +88,7 @@ def save(path: Path, image: Image) -> None:
     plain = path.with_name("voxels") if path.suffix.lower() == ".gz" else path
     with lenient(), mrcfile.new(plain) as file:
         file.set_data(storable(image.data, _DTYPES))
-        if as_read:
+        if old is not None and as_read:
             if extended is not None:
                 file.set_extended_header(extended)
             for name in _GEOMETRY:

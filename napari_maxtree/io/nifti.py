@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .errors import DEFLATE_LIMIT, library, require_length
+from .errors import library
 from .fitting import arranged, converted, repacked, space_unit, storable
-from .formats import is_gzip
+from .formats import require_unzipped
 from .image import Image, Source, outlined
 from .units import METRES, SECONDS
 
@@ -52,7 +52,7 @@ def inspect(path: Path) -> Source:
 
     def load() -> np.ndarray:
         size = int(np.prod(proxy.shape, dtype=object)) * stored.itemsize
-        require_length(path, proxy.offset + size, DEFLATE_LIMIT if is_gzip(path) else 1)
+        require_unzipped(path, proxy.offset + size)
         data = proxy.get_unscaled().T
         if samples:
             return np.ascontiguousarray(data).view("u1")
@@ -79,7 +79,7 @@ def save(path: Path, image: Image) -> None:
         colour = [(name, "u1") for name in "RGBA"[: data.shape[-1]]]
         data = np.ascontiguousarray(data).view(colour)[..., 0]
     stored = None
-    if scaling:
+    if old is not None and scaling:
         slope, offset = scaling
         stored = repacked(
             data, old.get_data_dtype(), slope, offset, lambda raw: _scaled(raw, slope, offset)

@@ -46,7 +46,7 @@ def inspect(path: Path) -> Source:
             raise ValueError(f"the header lacks the field '{field}'")
     sizes = header["sizes"]
     # pynrrd names the dtype only on data, so it is given none to read.
-    empty = {key: header[key] for key in ("type", "endian") if key in header}
+    empty: dict[str, Any] = {key: header[key] for key in ("type", "endian") if key in header}
     empty.update(dimension=1, sizes=np.zeros(1, int), encoding="raw")
     with path.open("rb") as file:
         file.seek(0, 2)

@@ -31,9 +31,8 @@ def inspect(path: Path) -> Source:
     if isinstance(node, zarr.Array):
         array, image = node, outlined(node.shape, node.dtype)
     else:
-        if "multiscales" not in _ome(node) and "0" in node.group_keys():
-            node = node["0"]  # the first image of a bioformats2raw collection
-        if "multiscales" not in _ome(node):
+        node = _image_group(node)
+        if node is None:
             raise Refusal("is a Zarr group without an image; open one of the arrays inside it")
         pyramid = _ome(node)["multiscales"][0]
         array = node[pyramid["datasets"][0]["path"]]
@@ -41,6 +40,22 @@ def inspect(path: Path) -> Source:
         header = {"format": node.metadata.zarr_format, "omero": _ome(node).get("omero")}
     lazy = partial(windowed, path, image, partial(_fetch, array), array.chunks)
     return Source(image, lambda: array[...], header, lazy)
+
+
+def is_plain(path: Path) -> bool:
+    """Whether this is sound Zarr without OME metadata."""
+    try:
+        zarr = library("zarr")
+        node = zarr.open(path, mode="r")
+        return isinstance(node, zarr.Array) or _image_group(node) is None
+    except (Refusal, OSError, ValueError):
+        return False  # reading it will say what is wrong
+
+
+def _image_group(group: Any) -> Any:
+    if "multiscales" not in _ome(group) and "0" in group.group_keys():
+        group = group["0"]  # the first image of a bioformats2raw collection
+    return group if "multiscales" in _ome(group) else None
 
 
 def _ome(group: Any) -> Any:

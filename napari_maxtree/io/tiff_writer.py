@@ -30,7 +30,7 @@ def save(path: Path, image: Image) -> None:
         options = _shaped(image, source)
 
     samples = image.shape[image.axes.index("S")] if "S" in image.axes else 1
-    options["photometric"] = "minisblack"
+    options["photometric"] = "minisblack" if len(image.shape) > 1 else None
     if samples > 1 and image.axes.endswith(("YXS", "SYX")):
         options["planarconfig"] = "contig" if image.axes.endswith("S") else "separate"
         if samples in (3, 4):
