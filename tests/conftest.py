@@ -12,3 +12,11 @@ def data_folder():
     if not DATA.is_dir():
         pytest.skip("no real data: set MAXTREE_DATA to its folder")
     return DATA
+
+
+@pytest.fixture
+def block_voxels(monkeypatch):
+    """Sets the block size, so that small images have many blocks and seams."""
+    from napari_maxtree import grid
+
+    return lambda voxels: monkeypatch.setattr(grid, "BLOCK_VOXELS", voxels)

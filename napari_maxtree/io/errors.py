@@ -1,4 +1,4 @@
-"""One error class, and the checks that refuse a file before its voxels are allocated."""
+"""Words a library's failure for the user, and refuses a file before its voxels are allocated."""
 
 import importlib
 import warnings
@@ -7,11 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ..errors import FileError
 from ..limits import size_text
-
-
-class FileError(OSError):
-    """A file cannot be read or written. The message is one line: the file, then the cause."""
 
 
 class Refusal(Exception):

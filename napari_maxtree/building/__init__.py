@@ -1,0 +1,35 @@
+"""The algorithms that build a tree, and the choice between them."""
+
+from typing import Any
+
+import numpy as np
+
+from napari_maxtree import grid
+from napari_maxtree.building import dual, hybrid, keys
+from napari_maxtree.building.flood import flood_tree
+from napari_maxtree.building.parts import Parts
+from napari_maxtree.threads import Team
+
+ALGORITHMS = ("auto", "flood", "hybrid", "union_find")
+
+
+def build_parts(
+    team: Team, image: np.ndarray, mask: Any, kind: str, connectivity: int, algorithm: str
+) -> tuple[Parts, str, bool]:
+    """The tree, the algorithm that ran, and whether the image holds a NaN or a -0.0."""
+    shape = grid.squeezed(image.shape)
+    images = [image] if mask is None else [dual.mask_like(mask, image), image]
+    coded = keys.encode(team, images, kind)
+    if algorithm == "flood":
+        coded = keys.narrow_or_refuse(team, coded, "'auto', 'hybrid' or 'union_find'")
+    elif algorithm == "auto":
+        narrow = keys.narrow(team, coded)
+        coded, algorithm = (coded, "hybrid") if narrow is None else (narrow, "flood")
+    if algorithm == "flood":
+        parts = flood_tree(team, coded.layers, coded.flip, shape, connectivity, 1.0)
+    else:
+        bands = hybrid.band_count(team.workers) if algorithm == "hybrid" else 1
+        parts = hybrid.hybrid_tree(team, coded, shape, connectivity, bands)
+    if mask is not None:
+        parts = dual.drop_repeats(team, parts)
+    return parts._replace(level=coded.levels(team, parts.level)), algorithm, coded.has_special

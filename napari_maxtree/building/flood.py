@@ -1,0 +1,186 @@
+"""The concurrent build of Wilkinson et al. 2008, for keys of up to 16 bits."""
+
+import itertools
+import math
+import threading
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_maxtree import grid
+from napari_maxtree.building.parts import Parts
+from napari_maxtree.kernels import connect, flood, numbering
+from napari_maxtree.threads import Team
+
+
+class _BlockTree(NamedTuple):
+    place: np.ndarray
+    shared: np.ndarray
+    inner: tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+class _Flooder:
+    """Floods the blocks of one image, each thread in scratch arrays of its own."""
+
+    def __init__(
+        self, layers: Sequence[np.ndarray], flip: int, shape: grid.Shape, connectivity: int
+    ) -> None:
+        self.layers, self.shape = layers, shape
+        self.flip = layers[0].dtype.type(flip)
+        self.block = depth, height, width = grid.block_shape(shape)
+        self.node_map = np.zeros((len(layers), layers[0].size), np.int32)
+        self.seams = tuple(
+            np.zeros((count - 1, 2, *shape[:axis], *shape[axis + 1 :]), np.int32)
+            for axis, count in enumerate(grid.block_counts(shape, self.block))
+        )
+        # One border cell serves the end of a row and the start of the next; so for planes.
+        padded = (depth, height + (shape[1] > 1), width + 1)
+        offsets = grid.flat_offsets(grid.neighbour_steps(shape, connectivity), padded)
+        margin = max(offsets) + 1
+        self.strides = (padded[1] * padded[2], padded[2], margin)
+        self.layer_size = -(-(math.prod(padded) + 2 * margin) // 64) * 64
+        self.second_layer = self.layer_size if len(layers) == 2 else None
+        self.offsets = tuple(offsets + [self.layer_size] * (len(layers) - 1))
+        self.steps = np.array(self.offsets, np.int64)
+        self._local = threading.local()
+
+    def _scratch(self) -> tuple[np.ndarray, tuple[np.ndarray, ...], np.ndarray]:
+        if not hasattr(self._local, "arrays"):
+            cells = np.empty((len(self.layers), self.layer_size), np.int32)
+            heads, open_node, open_area = np.zeros((3, 256**self.flip.itemsize), np.int32)
+            queues = (heads, np.zeros(flood.BITS_SIZE, np.int64), open_node, open_area)
+            self._local.arrays = cells, queues, np.empty((cells.size, 4), np.int32)
+        return self._local.arrays
+
+    def __call__(self, box: np.ndarray) -> _BlockTree:
+        cells, queues, closed = self._scratch()
+        shape, strides = self.shape, self.strides
+        ranges = [flood.key_range(keys, self.flip, shape, box) for keys in self.layers]
+        lowest = min(least for least, _ in ranges)
+        voxels = math.prod(box[1].tolist())
+        if all(most == lowest for _, most in ranges):
+            closed[0] = (0, 0, 0, voxels)
+            place, sharing = np.zeros(1, np.int32), 1
+        else:
+            cells.fill(0)
+            for keys, layer in zip(self.layers, cells, strict=True):
+                flood.load(keys, self.flip, lowest, shape, box, strides, layer)
+            count = flood.flood(
+                cells.ravel(), self.offsets, self.steps, self.second_layer, queues, closed, voxels
+            )
+            for layer, node_map in zip(cells, self.node_map, strict=True):
+                flood.store(layer, shape, box, strides, node_map)
+            place = np.zeros(count, np.int32)
+            sharing = numbering.place_nodes(
+                cells[0], box, strides, self.block, self.seams, closed, place
+            )
+        rest = place.size - sharing
+        inner = np.empty(rest, np.int32), np.empty(rest, np.uint16), np.empty(rest, np.int32)
+        shared = np.empty((sharing, 4), np.int32)
+        numbering.split_nodes(closed, place, lowest, shared, inner)
+        return _BlockTree(place, shared, inner)
+
+
+def _merge(
+    team: Team, flooder: _Flooder, shared: np.ndarray, first_row: np.ndarray, connectivity: int
+) -> None:
+    """Connect the blocks in a binary tree of merges. Those of one round share no node."""
+    shape, block = flooder.shape, flooder.block
+    region = list(block)
+    # The last merge runs alone, so it gets the smallest seam.
+    for axis in sorted(range(3), key=lambda axis: shape[axis]):
+        seam = flooder.seams[axis]
+        down, across = (other for other in range(3) if other != axis)
+        rows = np.ascontiguousarray(np.moveaxis(first_row, axis, 0))
+        tile, extent = (block[down], block[across]), (region[down], region[across])
+
+        def connect_all(jobs: np.ndarray) -> None:
+            levels = np.full((2, extent[0] + 2, extent[1] + 2), -1, np.int32)  # noqa: B023
+            connect.connect_seams(shared, seam, rows, tile, jobs, connectivity, levels)  # noqa: B023
+
+        for step in (1 << k for k in range(len(seam).bit_length())):
+            jobs = np.array(
+                [
+                    (at, i, min(i + extent[0], shape[down]), j, min(j + extent[1], shape[across]))
+                    for at in range(step - 1, len(seam), 2 * step)
+                    for i in range(0, shape[down], extent[0])
+                    for j in range(0, shape[across], extent[1])
+                ],
+                np.int64,
+            )
+            team.map(connect_all, np.array_split(jobs, min(len(jobs), 4 * team.workers)))
+        region[axis] = shape[axis]
+
+
+def _number_trunk(team: Team, shared: np.ndarray, levels: int) -> tuple[np.ndarray, int]:
+    """The number of each surviving row, lowest level first, and how many there are."""
+    cuts = np.linspace(1, len(shared), 2 + min(team.workers - 1, len(shared) >> 16)).astype(int)
+    runs = [slice(start, stop) for start, stop in itertools.pairwise(cuts)]
+    counts = np.zeros((len(runs), levels), np.int64)
+    team.map(lambda k: numbering.count_levels(shared[runs[k]], counts[k]), range(len(runs)))
+    following = np.ascontiguousarray(counts.T.cumsum().reshape(levels, -1).T - counts)
+    number = np.zeros(len(shared), np.int32)
+    team.map(
+        lambda k: numbering.number_by_level(shared[runs[k]], following[k], number[runs[k]]),
+        range(len(runs)),
+    )
+    return number, int(counts.sum())
+
+
+def flood_tree(
+    team: Team,
+    layers: Sequence[np.ndarray],
+    flip: int,
+    shape: grid.Shape,
+    connectivity: int,
+    share: float,
+) -> Parts:
+    """The max-tree of `keys ^ flip`, with levels as the keys have them.
+
+    `layers` are flat uint8 or uint16 keys: the image's, or the mask's and then the image's.
+    """
+    flooder = _Flooder(layers, flip, shape, connectivity)
+    block, node_map = flooder.block, flooder.node_map
+    boxes = grid.block_boxes(shape, block)
+    blocks = team.map(flooder, list(boxes), 0.8 * share)
+
+    first_row = np.cumsum([1] + [len(tree.shared) for tree in blocks])
+    shared = np.empty((first_row[-1], 4), np.int32)
+    shared[0] = (0, -1, 0, 0)
+
+    def append(start: int, stop: int) -> None:
+        for k in range(start, stop):
+            numbering.append_shared(blocks[k].shared, first_row[k], shared)
+            blocks[k] = blocks[k]._replace(shared=shared)
+
+    team.spans(append, len(blocks), span=64)
+    grid_rows = first_row[:-1].reshape(grid.block_counts(shape, block))
+    _merge(team, flooder, shared, grid_rows, connectivity)
+    del flooder
+    number, trunk = _number_trunk(team, shared, 256 ** layers[0].itemsize)
+    team.advance(0.1 * share)
+
+    bounds = np.cumsum([trunk] + [len(tree.inner[0]) for tree in blocks])
+    tree = parent, level, area = tuple(
+        np.empty(bounds[-1], dtype) for dtype in (np.int32, layers[0].dtype, np.int32)
+    )
+    team.spans(
+        lambda start, stop: numbering.write_trunk(shared, start + 1, stop + 1, number, flip, tree),
+        len(shared) - 1,
+        span=1 << 16,
+    )
+    unwritten = dict(enumerate(blocks))
+    blocks.clear()
+
+    def finish(k: int) -> None:
+        if k < 0:  # the one serial pass runs beside the blocks
+            return numbering.sum_areas(parent, area, 0, trunk)
+        place, _, inner = unwritten.pop(k)
+        numbering.write_inner(place, inner, number[first_row[k] :], bounds[k + 1], flip, tree)
+        if place.size > 1 or place[0]:
+            for layer in node_map:
+                numbering.relabel(layer, shape, boxes[k], place)
+
+    team.map(finish, range(-1, len(boxes)), 0.1 * share)
+    return Parts(parent, level, area, node_map, bounds, block)

@@ -1,0 +1,28 @@
+"""Checks the indices of a stored tree. These kernels follow none of them."""
+
+from typing import Any
+
+import numpy as np
+
+from napari_maxtree.kernels.flood import row_starts
+from napari_maxtree.kernels.jit import ix, kernel
+
+Array = np.ndarray
+
+
+@kernel
+def count_strays(
+    parent: Array, node_map: Array, shape: Any, box: Array, trunk: int, start: int, stop: int
+) -> int:
+    """How many of a run's parents and a block's voxels point outside the run and the trunk."""
+    strays = 0
+    for node in range(max(start, 1), stop):
+        up = parent[ix(node)]
+        strays += (up < 0) | (up >= node) | ((up >= trunk) & (up < start))
+    for z in range(box[1, 0]):
+        for y in range(box[1, 1]):
+            voxel, _ = row_starts(shape, box, (0, 0, 0), z, y)
+            for x in range(box[1, 2]):
+                node = node_map[ix(voxel + x)]
+                strays += (node < 0) | ((node >= trunk) & ((node < start) | (node >= stop)))
+    return strays
