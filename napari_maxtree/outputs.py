@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .filters import residue
+from .frames import Frames, Index
 from .hierarchy import inherited
 from .measurements import Table, joined, measure
-from .tree import Tree, residue
+from .tree import Tree
 
 if TYPE_CHECKING:
     from .recipe import Recipe
@@ -51,6 +53,12 @@ def frame_outputs(
     return results
 
 
+def frame_columns(frames: Frames, index: Index, table: Table) -> Table:
+    """The columns that say which frame a table's rows come from."""
+    place = zip(frames.others, index, strict=True)
+    return {f"axis_{axis}": np.full(len(table["label"]), at) for axis, at in place}
+
+
 def run_frames(
     recipe: "Recipe",
     image: Any,
@@ -85,8 +93,7 @@ def run_frames(
         if "table" in outputs:
             table = results["table"]
             table["label"] += labelled
-            place = zip(frames.others, index, strict=True)
-            tables.append(table | {f"axis_{a}": np.full(len(table["label"]), i) for a, i in place})
+            tables.append(table | frame_columns(frames, index, table))
         if "labels" in results and frames.others:
             labels = results["labels"]
             np.add(labels, labelled, out=labels, where=labels > 0)

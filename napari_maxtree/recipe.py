@@ -12,6 +12,7 @@ import numpy as np
 from . import recipe_file as check
 from .atomic import atomic_path
 from .attributes import ATTRIBUTES
+from .errors import FileError
 from .frames import CHANNELS, Frames, default_spatial_axes
 from .masks import connectivity_mask
 from .outputs import OUTPUTS, run_frames
@@ -269,17 +270,17 @@ class Recipe:
             with atomic_path(path) as new:
                 new.write_text(self.to_json(), encoding="utf-8")
         except OSError as error:
-            raise OSError(f"{path}: cannot be written: {error.strerror or error}") from error
+            raise FileError(f"{path}: cannot be written: {error.strerror or error}") from error
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Recipe":
-        """Read a file. A ValueError or OSError names it and the cause in one line."""
+        """Read a file. A `FileError` names it and the cause in one line."""
         try:
             return cls.from_dict(check.read_json(Path(path)))
         except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
+            raise FileError(f"{path}: {error}") from None
         except OSError as error:
-            raise OSError(f"{path}: cannot be read: {error.strerror or error}") from error
+            raise FileError(f"{path}: cannot be read: {error.strerror or error}") from error
 
     def snippet(self, image: str = "image", mask: str = "mask") -> str:
         """Python that sets `result` from the expressions given for the image and the mask."""

@@ -1,0 +1,1 @@
+"""What the panel shows in the viewer, and clicks on it. Imports no Qt."""

@@ -1,0 +1,82 @@
+"""Shows the selected node in the image, and brings it into view."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+
+from ..model.browser import Browser, Selection
+from ..model.explorer import Explorer
+from ..model.layer_watch import TRANSIENT
+
+NAME = "Max-tree selection"
+COLOUR = "#ffb000"
+_COLORMAP = {"name": "max-tree selection", "colors": [COLOUR + "00", COLOUR + "ff"]}
+
+
+class Highlight:
+    """The layer holds only the node's bounding box, so it is small for all but huge nodes."""
+
+    def __init__(self, explorer: Explorer, browser: Browser) -> None:
+        self._explorer, self._browser, self._viewer = explorer, browser, explorer.viewer
+        self.layer: Any = None
+        self._shown: Selection | None = None
+        explorer.changed.connect(self._follow)
+
+    def _follow(self) -> None:
+        selection = self._browser.selection.value
+        if selection is self._shown:
+            return
+        self._shown = selection
+        if selection is not None:
+            self._show(selection)
+        elif self.layer is not None:
+            # Later, because napari may be halfway through removing several layers.
+            self._explorer.jobs.post(partial(self._remove, self.layer))
+            self.layer = None
+
+    def _remove(self, layer: Any) -> None:
+        if layer in self._viewer.layers:
+            self._viewer.layers.remove(layer)
+
+    def _show(self, selection: Selection) -> None:
+        explorer, layers = self._explorer, self._viewer.layers
+        assert explorer.trees is not None
+        source, frames = explorer.trees.source, explorer.trees.frames
+        mask = np.expand_dims(selection.mask.view(np.uint8), frames.others)
+        corner = frames.key(explorer.index, [side.start for side in selection.box])
+        placement = source.placement(corner)
+        if self.layer in layers:
+            self.layer.visible = False  # spares napari a redraw of the old mask in the new place
+            self.layer.translate = placement["translate"]
+            self.layer.data = mask
+            self.layer.visible = True
+            layers.move(layers.index(self.layer), len(layers))
+        else:
+            chosen = list(layers.selection)
+            self.layer = Image(
+                mask,
+                name=NAME,
+                rgb=False,
+                colormap=_COLORMAP,
+                contrast_limits=(0, 1),
+                opacity=0.7,
+                projection_mode="none",
+                **placement,
+            )
+            TRANSIENT.add(self.layer)
+            layers.append(self.layer)
+            layers.selection = chosen
+        if not self._browser.clicked and self._viewer.dims.ndisplay == 2:
+            self._visit(source.world_at(frames.key(explorer.index, selection.middle)))
+
+    def _visit(self, world: np.ndarray) -> None:
+        dims, camera = self._viewer.dims, self._viewer.scene.camera
+        point = np.array(dims.point, float)
+        point[-len(world) :] = world
+        dims.set_point(dims.not_displayed, point[list(dims.not_displayed)])
+        target = point[list(dims.displayed)]
+        reach = np.array(self._viewer.canvas.size) / (2 * camera.zoom)
+        if len(target) == 2 and (np.abs(target - camera.center[-2:]) > reach).any():
+            camera.center = (camera.center[0], *target)

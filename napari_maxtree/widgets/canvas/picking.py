@@ -1,0 +1,81 @@
+"""A click on the canvas, in slice or 3D view, selects the structure under the cursor."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..model.browser import Browser
+from ..model.explorer import Explorer
+from ..model.source import Source
+from .live_layer import LiveLayer
+
+_SLIP = 3  # screen pixels that a click may move
+
+
+class Picking:
+    def __init__(self, explorer: Explorer, browser: Browser, live: LiveLayer) -> None:
+        self._explorer, self._browser, self._live = explorer, browser, live
+        explorer.viewer.mouse_drag_callbacks.append(self._pressed)
+
+    def close(self) -> None:
+        self._explorer.viewer.mouse_drag_callbacks.remove(self._pressed)
+
+    def _pressed(self, viewer: Any, event: Any) -> Iterator[None]:
+        active = viewer.layers.selection.active
+        editing = active is not None and active.mode != "pan_zoom"
+        if event.button != 1 or event.modifiers or editing or not self._browser.picking:
+            return
+        start = np.array(event.pos)
+        yield
+        while event.type == "mouse_move":
+            if np.abs(event.pos - start).max() > _SLIP:
+                return
+            yield
+        self._pick(event)
+
+    def _pick(self, event: Any) -> None:
+        explorer = self._explorer
+        if explorer.trees is None:
+            return
+        source, frames, dims = explorer.trees.source, explorer.trees.frames, explorer.viewer.dims
+        if dims.ndisplay == 3 and len(frames.shape) >= 3:
+            voxel = self._along_ray(source, event)
+        else:
+            voxel = source.voxel_at(event.position)
+        if voxel is None or ((voxel < 0) | (voxel >= frames.shape)).any():
+            self._browser.select(None)
+            return
+        index = tuple(voxel[list(frames.others)].tolist())
+        if index != explorer.index:  # several frames are in view
+            axes = [axis - len(voxel) for axis in frames.others]
+            dims.set_point(axes, source.world_at(voxel)[axes])
+        self._browser.pick(index, tuple(voxel[list(frames.spatial)].tolist()))
+
+    def _along_ray(self, source: Source, event: Any) -> np.ndarray | None:
+        """The most extreme voxel under the cursor, which is the one that a projection shows."""
+        layer, picture = self._live.layer, self._live.picture
+        if picture is None:
+            return None
+        extra = len(event.position) - layer.ndim
+        shown = [axis - extra for axis in event.dims_displayed]
+        if min(shown) < 0:
+            return None
+        near, far = layer.get_ray_intersections(event.position, event.view_direction, shown)
+        if near is None or far is None:
+            return None
+        points = np.linspace(near, far, 2 * int(np.abs(far - near).max()) + 2)
+        voxels = np.clip(np.rint(points).astype(int), 0, np.array(source.shape) - 1)
+        sides = [source.shape[axis] for axis in sorted(shown)]
+        if picture.array.size % np.prod(sides):  # still the picture of the slice view
+            return None
+        values = picture.array[
+            tuple(
+                voxels[:, axis] if axis in shown else 0
+                for axis in range(layer.ndim)
+                if axis in shown or picture.array.ndim == layer.ndim
+            )
+        ].astype(float)
+        recipe = picture.result.recipe
+        sign = -1 if (recipe.kind, recipe.output) == ("min", "filtered") else 1
+        return voxels[np.nan_to_num(sign * values, nan=-np.inf).argmax()]

@@ -1,0 +1,1 @@
+"""The state of the panel and all its logic. Imports no Qt."""

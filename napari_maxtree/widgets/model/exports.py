@@ -1,0 +1,244 @@
+"""What the user leaves with: layers, tables, recipes and trees."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer
+
+from ... import io
+from ...io.layers import layer_image
+from ...measurements import write_csv
+from ...outputs import frame_columns, frame_outputs
+from ...recipe import Recipe
+from ...tree import Tree, load
+from .browser import Browser
+from .explorer import Explorer
+from .jobs import Progress
+from .source import Source, contrast_of, lazy
+from .trees import Built
+from .whole_volume import filter_to_zarr
+
+PathLike = str | os.PathLike[str]
+
+
+class Exports:
+    """One export runs at a time, in the background."""
+
+    def __init__(
+        self, explorer: Explorer, browser: Browser, looks: Callable[[], dict[str, Any]]
+    ) -> None:
+        self._explorer, self._browser, self._looks = explorer, browser, looks
+        self.all_frames = False
+        self.measured: Any = None  # another layer, or (axis, position) in the source
+
+    @property
+    def ready(self) -> bool:
+        return self._explorer.built is not None and self._explorer.jobs.job("export") is None
+
+    @property
+    def channels(self) -> list[tuple[str, tuple[int, int]]]:
+        """The source's own channels, by name, whose intensity a table can hold."""
+        source, frames = self._explorer.source, self._explorer.frames
+        if source is None or frames is None:
+            return []
+        axes = [a for a in frames.others if source.names[a].lower() in ("c", "ch", "channel")]
+        return [(f"channel {i}", (a, i)) for a in axes for i in range(min(source.shape[a], 64))]
+
+    def set(self, name: str, value: Any) -> None:
+        setattr(self, name, value)
+        self._explorer.changed.emit()
+
+    def add_layer(self, output: str | None = None, all_frames: bool | None = None) -> None:
+        """Add an output, by default the one on show, of the viewed frame or of all."""
+        explorer = self._explorer
+        recipe = replace(explorer.recipe, output=output or explorer.recipe.output)
+        all_frames = self.all_frames if all_frames is None else all_frames
+        labels = recipe.output == "labels"
+        run = self._runner(recipe, [recipe.output, *["table"] * labels], all_frames)
+        source, frames = explorer.source, explorer.frames
+        assert source is not None and frames is not None
+        corner = None if all_frames else frames.key(explorer.index, [0] * len(frames.spatial))
+        _, options, kind = source.layer_data(None, recipe, corner=corner)
+        if recipe.output == explorer.recipe.output:
+            options |= self._looks()
+
+        def work(progress: Progress) -> np.ndarray:
+            results = run(progress)
+            if labels:
+                options["features"] = {"index": results["table"]["label"], **results["table"]}
+            elif kind == "image" and "contrast_limits" not in options:
+                options["contrast_limits"] = contrast_of(results[recipe.output])
+            return results[recipe.output]
+
+        def done(array: np.ndarray) -> str:
+            layer = explorer.viewer.add_layer(Layer.create(array, options, kind))
+            if labels:
+                return f"{len(layer.features):,} objects, measured in the layer's features."
+            if recipe.output == explorer.recipe.output:
+                layer.visible = False  # it would cover the live layer, and the sliders seem dead
+                return f"Kept as “{layer.name}”, hidden so that you can go on tuning."
+            return f"Added “{layer.name}”."
+
+        self._submit("Filtering all frames" if all_frames else "Making the layer", work, done)
+
+    def save_table(self, path: PathLike) -> None:
+        run = self._runner(self._explorer.recipe, ["table"], self.all_frames)
+        name = self._explorer.layer.name
+
+        def work(progress: Progress) -> int:
+            table = run(progress)["table"]
+            rows = len(table["label"])
+            write_csv(path, table | {"layer": [name] * rows})
+            return rows
+
+        self._submit("Measuring", work, lambda rows: f"Saved {rows:,} rows to {Path(path).name}.")
+
+    def extract_selection(self) -> None:
+        """Add the selected structure's voxels, on the level around it, in its bounding box."""
+        explorer, selection = self._explorer, self._browser.selection.value
+        built, source, frames = explorer.built, explorer.source, explorer.frames
+        if selection is None or built is None or source is None or frames is None:
+            return
+        corner = frames.key(explorer.index, [side.start for side in selection.box])
+        recipe = replace(explorer.recipe, output="filtered")
+        _, options, kind = source.layer_data(None, recipe, f"node {selection.node}", corner)
+        options["metadata"]["maxtree_node"] = selection.node
+
+        def work(_: Progress) -> np.ndarray:
+            voxels = np.where(selection.mask, built.frame[selection.box], built.tree.level[0])
+            return np.expand_dims(voxels, frames.others)
+
+        def done(array: np.ndarray) -> str:
+            return f"Added “{explorer.viewer.add_layer(Layer.create(array, options, kind)).name}”."
+
+        self._submit("Extracting", work, done)
+
+    def apply_to_whole(self, path: PathLike) -> None:
+        """Filter all of a layer that is too large for memory into OME-Zarr, and open that."""
+        explorer = self._explorer
+        assert explorer.source is not None
+        recipe = explorer.recipe
+        whole = explorer.source.uncropped()
+        _, options, kind = whole.layer_data(None, recipe)
+        options |= self._looks()
+
+        def work(progress: Progress) -> Any:
+            filter_to_zarr(
+                recipe, lazy(whole.data), path, lambda data: layer_image(data, options), progress
+            )
+            return io.read(path, lazy=True).data.reshape(whole.shape)
+
+        def done(data: Any) -> str:
+            explorer.viewer.add_layer(Layer.create(data, options, kind))
+            return f"Saved to {Path(path).name} and opened from there."
+
+        self._submit("Filtering the whole volume", work, done)
+
+    def snippet(self) -> str:
+        explorer = self._explorer
+        image, mask = (
+            "image" if layer is None else f"viewer.layers[{layer.name!r}].data"
+            for layer in (explorer.layer, explorer.mask_layer)
+        )
+        if (source := explorer.source) and source.cropped:
+            level = f"[{explorer.recipe.level}]" if source.layer.multiscale else ""
+            sides = zip(source.corner, source.shape, strict=True)
+            image += f"{level}[{', '.join(f'{at}:{at + n}' for at, n in sides)}]"
+        return explorer.recipe.snippet(image, mask)
+
+    def save_recipe(self, path: PathLike) -> None:
+        recipe = self._explorer.recipe
+        self._submit("Saving", lambda _: recipe.save(path), lambda _: f"Saved {Path(path).name}.")
+
+    def load_recipe(self, path: PathLike) -> None:
+        self._explorer.jobs.submit("export", lambda _: Recipe.load(path), self._explorer.adopt)
+
+    def save_tree(self, path: PathLike) -> None:
+        if tree := self._explorer.tree:
+            self._submit("Saving", lambda _: tree.save(path), lambda _: f"Saved {Path(path).name}.")
+
+    def load_tree(self, path: PathLike) -> None:
+        """Use a saved tree for the frame in view; if it is another image's, add that image."""
+        explorer = self._explorer
+        source, recipe, index = explorer.source, explorer.recipe, explorer.index_in_view()
+
+        def work(_: Progress) -> tuple[Built, bool]:
+            tree = load(path)
+            image = tree.filter("area")
+            return Built(tree, image, None), _is_frame_of(tree, image, source, recipe, index)
+
+        def done(outcome: tuple[Built, bool]) -> str:
+            built, matches = outcome
+            tree = built.tree
+            if not matches or (explorer.source, explorer.index_in_view()) != (source, index):
+                name = Path(path).stem
+                options = {"name": name, "scale": tree.spacing, "rgb": False}
+                explorer.choose_layer(explorer.viewer.add_image(built.frame, **options))
+                explorer.update(slice_by_slice=False, spatial_axes=list(range(-tree.ndim, 0)))
+            explorer.take_tree(built)
+            return f"Loaded {Path(path).name}."
+
+        self._submit("Loading the tree", work, done)
+
+    def _submit(
+        self, title: str, work: Callable[[Progress], Any], done: Callable[[Any], str]
+    ) -> None:
+        explorer = self._explorer
+        explorer.notice = None
+        explorer.jobs.submit(
+            "export", work, lambda made: explorer.tell(done(made), problem=False), title=title
+        )
+        explorer.changed.emit()
+
+    def _runner(
+        self, recipe: Recipe, outputs: list[str], all_frames: bool
+    ) -> Callable[[Progress], dict[str, Any]]:
+        trees, built, index = self._explorer.trees, self._explorer.built, self._explorer.index
+        assert trees is not None and built is not None
+        source, frames = trees.source, trees.frames
+        measured = self.measured if "table" in outputs else None
+        channel = {place: name for name, place in self.channels}
+
+        def intensity() -> dict[str, Any]:
+            if isinstance(measured, tuple) and measured in channel:
+                axis, at = measured
+                key = (slice(None),) * axis + (slice(at, at + 1),)
+                return {channel[measured].replace(" ", "_"): lazy(source.data)[key]}
+            if measured is None or isinstance(measured, tuple):
+                return {}
+            return {measured.name: source.matching(measured, recipe)}
+
+        def run(progress: Progress) -> dict[str, Any]:
+            if all_frames and frames.others:
+                return recipe.run(
+                    source.data, outputs, mask=trees.mask, intensity=intensity(), progress=progress
+                )
+            others = {name: frames.read(data, index) for name, data in intensity().items()}
+            results = frame_outputs(recipe, built.tree, built.frame, outputs, others)
+            progress(1.0)
+            return {
+                name: made | frame_columns(frames, index, made)
+                if name == "table"
+                else np.expand_dims(made, frames.others)
+                for name, made in results.items()
+            }
+
+        return run
+
+
+def _is_frame_of(
+    tree: Tree, image: np.ndarray, source: Source | None, recipe: Recipe, index: tuple[int, ...]
+) -> bool:
+    if source is None:
+        return False
+    frames = recipe.frames(source.data.shape)
+    if (tree.shape, tree.dtype) != (frames.frame_shape, source.dtype):
+        return False
+    if not np.allclose(tree.spacing, recipe.frame_spacing or 1, atol=0):
+        return False
+    frame = frames.read(source.data, index, recipe.channel)
+    return np.array_equal(frame, image, equal_nan=image.dtype.kind == "f")

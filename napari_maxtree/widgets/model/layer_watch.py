@@ -1,0 +1,99 @@
+"""Keeps the explorer in step with the viewer's layers and position."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+from weakref import WeakSet
+
+from napari.layers import Image, Labels
+
+from .explorer import Explorer
+
+# Layers that a panel redraws are no input for any panel.
+TRANSIENT: WeakSet[Any] = WeakSet()
+
+
+class Links:
+    """Connections to napari's events, undone together."""
+
+    def __init__(self) -> None:
+        self._made: list[tuple[Any, Callable[..., None]]] = []
+
+    def add(self, events: Any, names: str, react: Callable[[], None]) -> None:
+        def callback(_: Any) -> None:
+            react()
+
+        for name in names.split():
+            if emitter := getattr(events, name, None):
+                emitter.connect(callback)
+                self._made.append((emitter, callback))
+
+    def clear(self) -> None:
+        while self._made:
+            emitter, callback = self._made.pop()
+            emitter.disconnect(callback)
+
+
+class LayerWatch:
+    def __init__(self, explorer: Explorer) -> None:
+        self._explorer = explorer
+        self._watched: tuple[Any, Any] = (None, None)
+        self._viewer_links, self._layer_links = Links(), Links()
+        viewer = explorer.viewer
+        self._viewer_links.add(viewer.layers.events, "inserted removed renamed", self._listed)
+        self._viewer_links.add(viewer.dims.events, "point", explorer.follow_view)
+        self._viewer_links.add(viewer.events, "theme", explorer.changed.emit)
+        explorer.changed.connect(self._watch)
+        self._listed()
+
+    @property
+    def inputs(self) -> list[Any]:
+        """The layers that can be filtered."""
+        layers = self._explorer.viewer.layers
+        return [x for x in layers if isinstance(x, Image | Labels) and x not in TRANSIENT]
+
+    @property
+    def companions(self) -> list[Any]:
+        """The other grey layers, which can serve as a mask or be measured."""
+        others = [x for x in self.inputs if x is not self._explorer.layer]
+        return [x for x in others if not getattr(x, "rgb", False)]
+
+    def choose_mask(self, mask: str) -> None:
+        """Set the recipe's mask; for "image", begin with the topmost layer of a fitting shape."""
+        explorer, frames = self._explorer, self._explorer.frames
+        if mask == "image" and frames and self.companions:
+            ranked = sorted(self.companions, key=lambda layer: frames.fits(layer.data.shape))
+            explorer.choose_mask_layer(ranked[-1])
+        else:
+            explorer.mask_layer = None
+            explorer.update(mask=mask)
+
+    def close(self) -> None:
+        self._viewer_links.clear()
+        self._layer_links.clear()
+
+    def _listed(self) -> None:
+        explorer, inputs = self._explorer, self.inputs
+        if explorer.mask_layer is not None and explorer.mask_layer not in inputs:
+            explorer.mask_layer = None
+            if explorer.recipe.mask == "image":
+                explorer.update(mask="none")
+        if explorer.layer not in inputs:
+            active = explorer.viewer.layers.selection.active
+            explorer.choose_layer(active if active in inputs else next(reversed(inputs), None))
+        explorer.changed.emit()
+
+    def _watch(self) -> None:
+        explorer = self._explorer
+        layer, mask = explorer.layer, explorer.mask_layer
+        if (layer, mask) == self._watched:
+            return
+        self._watched = layer, mask
+        self._layer_links.clear()
+        for each, names, what in (
+            (layer, "data paint", "The layer's data"),
+            (layer, "scale units", "The layer's scale"),
+            (mask, "data paint", "The mask"),
+        ):
+            if each is not None:
+                self._layer_links.add(each.events, names, partial(explorer.mark_stale, what))

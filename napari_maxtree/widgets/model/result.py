@@ -1,0 +1,101 @@
+"""A recipe's output for a whole image, computed only where it is read."""
+
+import itertools
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...filters import residue
+from ...frames import Index
+from ...outputs import node_values
+from ...recipe import Recipe
+from .jobs import Progress
+from .trees import Built, Trees
+
+Reader = Callable[[tuple[slice, ...]], np.ndarray]
+
+
+class Result:
+    """Equal to ``recipe.apply(source.data)``. Free to create; safe to read from any thread."""
+
+    def __init__(self, trees: Trees, recipe: Recipe) -> None:
+        self.trees, self.recipe = trees, recipe
+        self.shape = trees.frames.shape
+        self.dtype = trees.source.dtype
+        if recipe.output == "attribute_map":
+            self.dtype = np.dtype(np.float32)
+        elif recipe.output == "residue" and self.dtype.kind == "i":
+            self.dtype = np.dtype(f"u{self.dtype.itemsize}")
+        self._last: tuple[Index, Reader] | None = None
+
+    def read(self, key: Any = ..., progress: Progress | None = None) -> np.ndarray:
+        """`self[key]`, building the trees of the frames that it touches."""
+        box = self._box(key)
+        if box is None:
+            return self.read(..., progress)[key]
+        frames = self.trees.frames
+        ranges = [range(n)[part] for part, n in zip(box, self.shape, strict=True)]
+        within = tuple(box[axis] for axis in frames.spatial)
+        places = list(itertools.product(*(enumerate(ranges[axis]) for axis in frames.others)))
+        out = np.empty([len(each) for each in ranges], self.dtype)
+
+        def report(done: int, building: float) -> None:
+            if progress:
+                progress((done + building) / len(places))
+
+        for done, place in enumerate(places if out.size else ()):
+            report(done, 0)
+            part = self._reader(tuple(i for _, i in place), partial(report, done))(within)
+            if len(places) == 1:
+                out = part.reshape(out.shape)
+            else:
+                out[frames.key(tuple(at for at, _ in place))] = part
+        parts = key if isinstance(key, tuple) else (key,)
+        return out[tuple(0 if _is_index(p) else p if p is ... else slice(None) for p in parts)]
+
+    def is_warm(self, key: Any) -> bool:
+        """Whether `key` lies in the frame read last, whose per-node work is done."""
+        box, last = self._box(key), self._last
+        if box is None or last is None:
+            return False
+        others = zip(self.trees.frames.others, last[0], strict=True)
+        return all(range(self.shape[axis])[box[axis]] == range(i, i + 1) for axis, i in others)
+
+    def _box(self, key: Any) -> tuple[slice, ...] | None:
+        """One slice per axis, or None for keys beyond integers, slices and an ellipsis."""
+        parts = list(key) if isinstance(key, tuple) else [key]
+        if not all(p is ... or isinstance(p, slice) or _is_index(p) for p in parts):
+            return None
+        if ... not in parts:
+            parts.append(...)
+        if parts.count(...) > 1 or len(parts) > len(self.shape) + 1:
+            return None
+        at = parts.index(...)
+        parts[at : at + 1] = [slice(None)] * (len(self.shape) + 1 - len(parts))
+        return tuple(
+            slice(range(n)[p], range(n)[p] + 1) if _is_index(p) else p
+            for p, n in zip(parts, self.shape, strict=True)
+        )
+
+    def _reader(self, index: Index, progress: Progress) -> Reader:
+        last = self._last
+        if last is None or last[0] != index:
+            last = self._last = index, _reader(self.trees.get(index, progress), self.recipe)
+        return last[1]
+
+
+def _reader(built: Built, recipe: Recipe) -> Reader:
+    tree = built.tree
+    if recipe.output == "attribute_map":
+        values = node_values(recipe, tree, recipe.output)
+        return lambda box: tree.paint(values, region=box)
+    view = tree.view(*recipe.criterion(tree), rule=recipe.rule)
+    if recipe.output == "residue":
+        return lambda box: residue(built.frame[box], view[box])
+    return view.__getitem__
+
+
+def _is_index(part: Any) -> bool:
+    return isinstance(part, int | np.integer) and not isinstance(part, bool)

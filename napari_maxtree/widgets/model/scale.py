@@ -1,0 +1,101 @@
+"""An attribute's range on a slider or a plot axis, and its numbers as text."""
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...attributes import ATTRIBUTES
+from ...tree import Tree
+
+
+def rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def number_text(value: Any, digits: int = 4) -> str:
+    if isinstance(value, numbers.Integral | np.bool_):
+        return str(int(value))
+    return f"{value:.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
+
+
+def parse_number(text: str) -> float | None:
+    """What a user typed as a bound; nothing means none."""
+    text = text.strip().replace("−", "-")
+    if not text:
+        return None
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    raise ValueError(f"{text!r} is not a number: write it like 250, 0.5 or 1e6, without commas")
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Maps values from `least` to `most` onto positions from 0 to 1."""
+
+    least: float
+    most: float
+    logarithmic: bool
+    whole: bool
+
+    @classmethod
+    def of(cls, tree: Tree, attribute: str) -> "Scale":
+        values = tree.attribute(attribute)
+        whole = values.dtype.kind != "f"
+        values = values[1:] if len(values) > 1 else values  # the root is never filtered
+        logarithmic = ATTRIBUTES[attribute].logarithmic
+        least, most = float(values.min()), float(values.max())
+        if not math.isfinite(most - least) or (logarithmic and least <= 0):
+            usable = values[np.isfinite(values) & ((values > 0) | (not logarithmic))]
+            least, most = (float(usable.min()), float(usable.max())) if usable.size else (1.0, 1.0)
+        if most <= least:
+            most = least + (abs(least) or 1.0)
+        return cls(least, most, logarithmic, whole)
+
+    def position(self, value: float) -> float:
+        value = min(max(value, self.least), self.most)
+        if self.logarithmic:
+            return math.log(value / self.least) / math.log(self.most / self.least)
+        return (value - self.least) / (self.most - self.least)
+
+    def exact(self, position: Any) -> Any:
+        if self.logarithmic:
+            return self.least * (self.most / self.least) ** position
+        return self.least + (self.most - self.least) * position
+
+    def value(self, position: float) -> float:
+        """The value at a position, with no more digits than a slider step can tell."""
+        value = self.exact(position)
+        if self.whole:
+            return round(value)
+        step = self.exact(position + 0.001) - value
+        return round(value, -math.floor(math.log10(step))) if step > 0 else value
+
+    def bound(self, side: str, position: float) -> float | None:
+        """A "low" or "high" bound. At its own end of the scale there is none."""
+        if position <= 0 if side == "low" else position >= 1:
+            return None
+        return self.value(min(max(position, 0), 1))
+
+    def place(self, side: str, bound: float | None) -> float:
+        return float(side == "high") if bound is None else self.position(bound)
+
+    def edges(self, bins: int) -> np.ndarray:
+        edges = self.exact(np.linspace(0, 1, bins + 1))
+        edges[0], edges[-1] = self.least, self.most
+        return edges
+
+    def ticks(self) -> list[tuple[float, str]]:
+        """A few round values with their positions."""
+        if self.logarithmic and self.most > 30 * self.least:
+            powers = range(math.ceil(math.log10(self.least)), int(math.log10(self.most) // 1) + 1)
+            values = [10.0**power for power in powers[:: len(powers) // 6 + 1]]
+        else:
+            digits = 2 if self.most - self.least > abs(self.most) / 2 else 5
+            values = [rounded(self.exact(at), digits) for at in (0.1, 0.37, 0.63, 0.9)]
+        return [(self.position(v), f"{v:.5g}".replace("e+0", "e")) for v in values]

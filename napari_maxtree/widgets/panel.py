@@ -1,0 +1,70 @@
+"""The Max-Tree Explorer: the views around one state, and the end of both."""
+
+from typing import Any
+
+from qtpy.QtCore import QEvent, QSize
+from qtpy.QtWidgets import QApplication, QSizePolicy, QTabWidget, QVBoxLayout, QWidget
+
+from .gui_thread import mailbox
+from .state import PanelState
+from .views.browse_tab import BrowseTab
+from .views.density import DensityPlot
+from .views.filter_tab import FilterTab
+from .views.header import Header
+from .views.results_tab import ResultsTab
+from .views.setup_tab import SetupTab
+from .views.status import Status
+from .views.thresholds import Thresholds
+from .views.view import View
+
+
+class ExplorerPanel(QWidget):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__()
+        # napari's proxy wraps each layer anew, so layers could not be told apart by identity.
+        viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        self.state = state = PanelState(viewer, mailbox().post)
+        browse = BrowseTab(state)
+        browse.bind_keys(self)
+        tabs = QTabWidget()
+        tabs.setObjectName("tabs")
+        for title, tab, tip in (
+            ("Filter", FilterTab(state), "Choose a task and what to filter by."),
+            ("Browse", browse, "See how the structures nest, and pick one."),
+            ("Compare", DensityPlot(state), "Filter by two attributes at once."),
+            ("Results", ResultsTab(state), "Labels, measurements and recipes."),
+            ("Setup", SetupTab(state), "Connectivity, axes and saved trees."),
+        ):
+            tabs.setTabToolTip(tabs.addTab(tab, title), tip)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(6, 4, 6, 4)
+        column.setSpacing(4)
+        for part in (Header(state), tabs, Thresholds(state), Status(state)):
+            column.addWidget(part, int(part is tabs))
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+
+        self._views = self.findChildren(View)
+        state.explorer.changed.connect(self._refresh)
+        self._refresh()
+        self.destroyed.connect(lambda: state.close())
+        if application := QApplication.instance():
+            application.aboutToQuit.connect(self._quit)
+
+    def sizeHint(self) -> QSize:
+        return QSize(370, 600)
+
+    def event(self, event: Any) -> bool:
+        # A dock that is closed sends no close event: napari only takes the widget out of it.
+        orphaned = event.type() == QEvent.Type.ParentChange and self.parent() is None
+        if orphaned or event.type() == QEvent.Type.Close:
+            self.state.close()
+            self.deleteLater()
+        return super().event(event)
+
+    def _quit(self) -> None:
+        self.state.close()
+
+    def _refresh(self) -> None:
+        if not self.state.closed:
+            for view in self._views:
+                view.refresh()

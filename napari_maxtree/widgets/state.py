@@ -1,0 +1,92 @@
+"""All the state of one open panel, put together and taken apart."""
+
+from typing import Any
+
+from .canvas.highlight import Highlight
+from .canvas.live_layer import LiveLayer
+from .canvas.picking import Picking
+from .model.browser import Browser
+from .model.compiling import CompileWatch, warm_up
+from .model.explorer import Explorer, Notice
+from .model.exports import Exports
+from .model.jobs import Derived, Job, Post
+from .model.layer_watch import LayerWatch
+from .model.tuning import Tuning
+
+
+class PanelState:
+    """The parts observe `explorer.changed` in this order, before any view does."""
+
+    def __init__(self, viewer: Any, post: Post) -> None:
+        self.closed = False
+        self.explorer = explorer = Explorer(viewer, post)
+        self.live = LiveLayer(explorer)
+        self.tuning = Tuning(explorer)
+        self.browser = Browser(explorer, self.tuning)
+        self.highlight = Highlight(explorer, self.browser)
+        self.exports = Exports(explorer, self.browser, lambda: self.live.looks)
+        self._picking = Picking(explorer, self.browser, self.live)
+        self._compiler = CompileWatch()
+        self._warm: Derived[None] = Derived(explorer.jobs, "warm-up", explorer.changed.emit)
+        explorer.changed.connect(self._warm_up)
+        self.layers = LayerWatch(explorer)
+
+    def close(self) -> None:
+        """Stop all work and let go of the viewer and of every tree."""
+        if self.closed:
+            return
+        self.closed, explorer = True, self.explorer
+        self.layers.close()
+        self._picking.close()
+        self._compiler.close()
+        explorer.jobs.cancel("export")
+        explorer.choose_layer(None)
+        explorer.changed.disconnect()
+
+    @property
+    def job(self) -> Job | None:
+        """The work that the progress bar stands for."""
+        jobs = self.explorer.jobs
+        titled = (job for job in jobs.pending if job.title)
+        return jobs.job("export") or jobs.job("tree") or next(titled, None)
+
+    @property
+    def cancellable(self) -> bool:
+        return any(map(self.explorer.jobs.job, ("export", "tree", "picture")))
+
+    @property
+    def compiling(self) -> bool:
+        return self._compiler.depth > 0
+
+    @property
+    def notice(self) -> Notice | None:
+        explorer = self.explorer
+        if explorer.stale and not (explorer.notice and explorer.notice.problem):
+            text = f"{explorer.stale} has changed since the tree was built."
+            return Notice(text, "Rebuild", explorer.build)
+        if explorer.notice is None and explorer.source and explorer.source.cropped:
+            size = "×".join(map(str, explorer.source.shape))
+            text = f"Tuning on a region of {size}. Structures are cut at its edge."
+            return Notice(text, "Move to the view", explorer.crop_to_view, problem=False)
+        return explorer.notice
+
+    @property
+    def summary(self) -> str:
+        """Nodes kept of all, and timings."""
+        built, kept = self.explorer.built, self.tuning.kept.value
+        if self.explorer.source is None:
+            return "Open an image, or try\nFile → Open Sample → Max-Tree."
+        if built is None:
+            return "Choose a task, or press Build."
+        count = f"{kept.count:,}" if kept else "…"
+        times = [
+            f"{name} in {seconds:.1f} s" if seconds >= 1 else f"{name} in {1000 * seconds:.0f} ms"
+            for name, seconds in (("built", built.seconds), ("filtered", self.live.seconds))
+            if seconds is not None
+        ]
+        return f"{count} of {built.tree.n_nodes:,} nodes kept\n{', '.join(times)}"
+
+    def _warm_up(self) -> None:
+        source = self.explorer.source
+        subject = source and source.dtype.str
+        self._warm.follow(warm_up, subject, self.explorer.ndim, title="Getting ready")

@@ -1,0 +1,1 @@
+"""Qt views. They show the model and pass on what the user does."""

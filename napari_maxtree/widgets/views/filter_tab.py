@@ -1,0 +1,125 @@
+"""The first tab: a task, its criteria, and the spectrum."""
+
+from qtpy.QtWidgets import QListWidget
+from superqt import QCollapsible
+
+from ...attributes import ATTRIBUTES
+from ...rules import RULES
+from ..model.tasks import TASKS
+from ..state import PanelState
+from .plot import Colours
+from .spectrum import SpectrumPlot
+from .view import View, named
+
+
+class FilterTab(View):
+    def __init__(self, state: PanelState) -> None:
+        super().__init__(state, margin=4)
+        explorer, tuning = self.explorer, self.tuning
+        task = self.choice(
+            "task",
+            "A starting point for what you want to do. Then fine-tune with the slider.<br>"
+            + "".join(f"<br><b>{task.label}.</b> {task.hint}" for task in TASKS.values()),
+            lambda: [*((task.label, name) for name, task in TASKS.items()), ("Own settings", None)],
+            lambda: explorer.task,
+            explorer.choose_task,
+        )
+        kind = self.setting(
+            "kind",
+            "Are your structures brighter than their surroundings, as in fluorescence, or darker?",
+            lambda: [("bright", "max"), ("dark", "min")],
+        )
+        kind.setMinimumContentsLength(2)
+        self.row(task, kind, caption="Task", stretch=0)
+        attribute = self.choice(
+            "attribute",
+            "The property that decides whether a structure stays.",
+            lambda: tuning.attribute_options,
+            lambda: tuning.criterion.attribute,
+            tuning.choose_attribute,
+        )
+        add = self.button(
+            "add_criterion",
+            "+",
+            "Add a criterion. A structure must meet them all.",
+            tuning.add_criterion,
+            lambda: len(tuning.criteria) < len(tuning.attributes),
+        )
+        remove = self.button(
+            "remove_criterion",
+            "−",
+            "Drop the criterion that is on the sliders.",
+            tuning.remove_criterion,
+            lambda: len(tuning.criteria) > 1,
+        )
+        for button in (add, remove):
+            button.setFixedWidth(28)
+        self.row(attribute, add, remove, caption="Filter by", stretch=0)
+        rule = self.setting(
+            "rule",
+            "What happens to structures inside one that is removed.<br>"
+            + "".join(f"<br><b>{name}:</b> {words}" for name, words in RULES.items()),
+            lambda: [(name, name) for name in RULES],
+        )
+        self.row(rule, caption="Rule")
+        self.row(
+            self.text("description", lambda: ATTRIBUTES[tuning.criterion.attribute].description)
+        )
+        self._criteria = named(QListWidget(), "criteria", "Click one to put it on the sliders.")
+        self.when(lambda: len(tuning.criteria) > 1, self.row(self._criteria))
+        self.on_input(self._criteria.currentRowChanged, lambda at: at < 0 or tuning.activate(at))
+        self.watch(lambda: (list(map(tuning.describe, tuning.criteria)), tuning.active), self._list)
+
+        more = named(QCollapsible("Most prominent only"), "more", "Keep a number of peaks.")
+        more.setDuration(0)
+        more.layout().setContentsMargins(0, 0, 0, 0)
+        more.addWidget(Prominent(state))
+        self.row(more)
+        self.watch(lambda: explorer.recipe.most_prominent, lambda n: n and more.expand(False))
+        self.watch(lambda: explorer.viewer.theme, lambda theme: _ink(more, theme))
+        self.column.addWidget(SpectrumPlot(state), 1)
+
+    def _list(self, shown: tuple[list[str], int]) -> None:
+        lines, active = shown
+        widget = self._criteria
+        if widget.count() != len(lines):
+            widget.clear()
+            widget.addItems(lines)
+            widget.setFixedHeight(min(len(lines), 4) * widget.sizeHintForRow(0) + 8)
+        for row, line in enumerate(lines):
+            widget.item(row).setText(line)
+        widget.setCurrentRow(active)
+
+
+class Prominent(View):
+    def __init__(self, state: PanelState) -> None:
+        super().__init__(state)
+        explorer = self.explorer
+        count = self.count(
+            "most_prominent",
+            "Keep only this many peaks: those that stand out most.",
+            0,
+            lambda: explorer.recipe.most_prominent or 0,
+            lambda n: explorer.update(most_prominent=n or None),
+        )
+        count.setSpecialValueText("all")
+        ranking = self.setting(
+            "prominence",
+            "What makes a peak stand out: its contrast, its size, or its total signal.",
+            lambda: [
+                (f"by {text.lower()}", name)
+                for text, name in self.tuning.attribute_options
+                if ATTRIBUTES[name].increasing
+            ],
+        )
+        self.row(count, ranking, caption="Peaks", stretch=1)
+
+
+def _ink(section: QCollapsible, theme: str) -> None:
+    """Its arrows are pictures, which no style sheet colours."""
+    section.toggleButton().setStyleSheet(
+        f"text-align: left; border: none; background: none; color: {Colours.of(theme).ink.name()}"
+    )
+    section.toggleButton().ensurePolished()
+    section.setCollapsedIcon("▶")
+    section.setExpandedIcon("▼")

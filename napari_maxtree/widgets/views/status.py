@@ -1,0 +1,70 @@
+"""The foot of the panel: notices, progress with Cancel, and the status line."""
+
+import time
+
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QProgressBar, QStackedWidget
+
+from ..model.explorer import Notice
+from ..state import PanelState
+from .view import View, named
+
+# Work that ends sooner than this shows no progress bar, which would only flicker.
+_PATIENCE = 0.25
+_COMPILING = "Compiling, on first use only…"
+
+
+class Status(View):
+    def __init__(self, state: PanelState) -> None:
+        super().__init__(state)
+        self._notice = self.text("notice", lambda: state.notice.text if state.notice else "")
+        self._notice.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self._offer = self.button(
+            "offer", "", "Do what the message suggests.", self._accept, lambda: True
+        )
+        self.when(lambda: state.notice, self.row(self._notice))
+        self.when(lambda: state.notice and state.notice.offer, self.row(self._offer))
+        self.watch(lambda: state.notice, self._dress)
+
+        self._bar = named(QProgressBar(), "progress", "How far the work has come.")
+        self._bar.setTextVisible(False)
+        self._bar.setFixedSize(70, 10)
+        cancel = self.button(
+            "cancel", "Cancel", "Stop this work.", self.explorer.cancel, lambda: state.cancellable
+        )
+        doing = self.text("doing", self._doing, wrap=False)
+        summary = self.text("status", lambda: state.summary, wrap=False)
+        pages = QStackedWidget()
+        pages.addWidget(summary)
+        pages.addWidget(self.row(doing, self._bar, cancel, stretch=0))
+        pages.setFixedHeight(2 * summary.fontMetrics().lineSpacing() + 8)
+        self.row(pages)
+        self.watch(self._busy, lambda busy: pages.setCurrentIndex(int(busy)))
+        self.watch(lambda: int(100 * state.job.fraction) if state.job else 0, self._bar.setValue)
+        timer = QTimer(self)
+        timer.setInterval(100)
+        timer.timeout.connect(self.refresh)
+        self.watch(lambda: state.job is not None, lambda on: timer.start() if on else timer.stop())
+
+    def _busy(self) -> bool:
+        job, jobs = self.state.job, self.explorer.jobs
+        if job is None:
+            return False
+        asked_for = job is jobs.job("export") or (
+            self.explorer.result is None and self.state.cancellable
+        )
+        return asked_for or time.perf_counter() - job.asked > _PATIENCE
+
+    def _doing(self) -> str:
+        job = self.state.job
+        return "" if job is None else _COMPILING if self.state.compiling else f"{job.title}…"
+
+    def _accept(self) -> None:
+        if (notice := self.state.notice) and notice.accept:
+            notice.accept()
+
+    def _dress(self, notice: Notice | None) -> None:
+        if notice:
+            self._offer.setText(notice.offer)
+            edge = "#e3a008" if notice.problem else "#4da3ff"
+            self._notice.setStyleSheet(f"border-left: 3px solid {edge}; padding-left: 4px")

@@ -1,0 +1,107 @@
+"""The sliders and boxes for the bounds, and the buttons that keep the result."""
+
+from functools import partial
+from typing import Any
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QLineEdit, QSlider, QStyle
+
+from ..model.scale import number_text
+from ..state import PanelState
+from .view import View, named
+
+STEPS = 1000
+
+
+class Slider(QSlider):
+    """A press anywhere on it takes the handle there, ready to drag."""
+
+    def __init__(self) -> None:
+        super().__init__(Qt.Orientation.Horizontal)
+        self.setRange(0, STEPS)
+        self.setSingleStep(5)
+        self.setPageStep(50)
+
+    def mousePressEvent(self, event: Any) -> None:
+        if event.button() == Qt.MouseButton.LeftButton:
+            self.setSliderDown(True)
+            self.mouseMoveEvent(event)
+
+    def mouseMoveEvent(self, event: Any) -> None:
+        if self.isSliderDown():
+            handle = self.height()
+            at, span = event.pos().x() - handle // 2, self.width() - handle
+            self.setValue(QStyle.sliderValueFromPosition(0, STEPS, at, span))
+
+    def mouseReleaseEvent(self, event: Any) -> None:
+        self.setSliderDown(False)
+
+
+class Thresholds(View):
+    def __init__(self, state: PanelState) -> None:
+        super().__init__(state)
+        explorer, tuning, exports = self.explorer, self.tuning, state.exports
+        self._sliding: str | None = None
+        self.row(self.text("criterion", lambda: tuning.heading, wrap=False))
+        self._bound("low", "threshold", "At least λ", "below")
+        self._bound("high", "upper", "At most", "above")
+        keep = self.button(
+            "keep",
+            "Keep as layer",
+            "Freeze what you see as a layer of its own, which the sliders no longer change.",
+            partial(exports.add_layer, all_frames=False),
+            lambda: exports.ready,
+        )
+        self.watch(
+            lambda: "Keep this frame" if explorer.many_frames else "Keep as layer", keep.setText
+        )
+        every = self.button(
+            "apply_all",
+            "Apply to all frames",
+            "Filter every time point, channel or slice with these settings, into a new layer.",
+            partial(exports.add_layer, all_frames=True),
+            lambda: exports.ready,
+        )
+        whole = self.button(
+            "apply_whole",
+            "Apply to whole volume",
+            "Filter the whole image exactly, piece by piece, into an OME-Zarr folder on disk.",
+            lambda: self.ask_save("Save the result", "_filtered.ome.zarr", exports.apply_to_whole),
+            lambda: exports.ready,
+        )
+        self.row(keep, every, whole)
+        self.when(lambda: explorer.many_frames and not explorer.cropped, every)
+        self.when(lambda: explorer.cropped, whole)
+
+    def _bound(self, side: str, name: str, caption: str, beyond: str) -> None:
+        tuning = self.tuning
+        tip = f"Structures whose attribute is {beyond} this are removed."
+        slider = named(Slider(), f"{name}_slider", tip + " At the very end, none are.")
+        box = named(QLineEdit(), f"{name}_value", tip + " Type a number, or nothing for no limit.")
+        box.setPlaceholderText("no limit")
+        box.setFixedWidth(76)
+        self.row(slider, box, caption=caption, stretch=0)
+
+        def slid(step: int) -> None:
+            # A rounded value must not pull the handle back, or small steps would never add up.
+            self._sliding = side
+            tuning.slide(side, step / STEPS)
+            self._sliding = None
+
+        def place(places: tuple[float, float]) -> None:
+            if self._sliding != side:
+                slider.setValue(round(places[side == "high"] * STEPS))
+
+        def show(value: float | None) -> None:
+            box.setText("" if value is None else number_text(value, 7))
+
+        def typed() -> None:
+            if box.isModified():
+                tuning.type_bound(side, box.text())
+                show(getattr(tuning.criterion, side))
+
+        self.on_input(slider.valueChanged, slid)
+        box.editingFinished.connect(typed)
+        self.watch(lambda: tuning.scale is not None, slider.setEnabled)
+        self.watch(lambda: tuning.places, place)
+        self.watch(lambda: getattr(tuning.criterion, side), show)

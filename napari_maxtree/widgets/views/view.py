@@ -1,0 +1,186 @@
+"""What all views share: controls that read from the model and write to it."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from magicgui import widgets
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import (
+    QComboBox,
+    QFileDialog,
+    QFormLayout,
+    QHBoxLayout,
+    QLabel,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ..state import PanelState
+
+Options = Sequence[tuple[str, Any]]
+
+
+class View(QWidget):
+    """A column of controls. Each is given how to read its state and what to call on input."""
+
+    def __init__(self, state: PanelState, margin: int = 0) -> None:
+        super().__init__()
+        self.state, self.explorer, self.tuning = state, state.explorer, state.tuning
+        self.column = QVBoxLayout(self)
+        self.column.setContentsMargins(margin, margin, margin, margin)
+        self.column.setSpacing(4)
+        self._readers: list[Callable[[], None]] = []
+        self._form: QFormLayout | None = None
+        self._reading = False
+
+    def refresh(self) -> None:
+        """Show the model's state. The panel calls this on every change."""
+        self._reading = True
+        try:
+            for read in self._readers:
+                read()
+        finally:
+            self._reading = False
+
+    def watch(self, read: Callable[[], Any], show: Callable[[Any], Any]) -> None:
+        """Call `show` with what `read` gives, whenever that has changed."""
+        last: list[Any] = []
+
+        def reader() -> None:
+            if (now := [read()]) != last:
+                last[:] = now
+                show(now[0])
+
+        self._readers.append(reader)
+
+    def when(self, shown: Callable[[], Any], *parts: QWidget) -> None:
+        """Show these widgets, and their captions, only while `shown()`."""
+        for part in parts:
+            caption = self._form.labelForField(part) if self._form else None
+            for each in [part] if caption is None else [part, caption]:
+                self.watch(lambda: bool(shown()), each.setVisible)
+
+    def on_input(self, signal: Any, write: Callable[..., Any]) -> None:
+        """Pass a control's signal to the model, unless it is only showing the model."""
+        signal.connect(lambda value: None if self._reading else write(value))
+
+    def row(
+        self, *parts: QWidget, caption: str | None = None, stretch: int | None = None
+    ) -> QWidget:
+        """Add widgets side by side; with a caption, in line with the captioned rows above."""
+        line = parts[0]
+        if len(parts) > 1:
+            line = QWidget()
+            layout = QHBoxLayout(line)
+            layout.setContentsMargins(0, 0, 0, 0)
+            layout.setSpacing(4)
+            for i, part in enumerate(parts):
+                layout.addWidget(part, int(stretch in (None, i)))
+        if caption is None:
+            self.column.addWidget(line)
+            return line
+        if self._form is None:
+            self._form = QFormLayout()
+            self._form.setSpacing(4)
+            self._form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+            self.column.addLayout(self._form)
+        self._form.addRow(caption, line)
+        return line
+
+    def choice(
+        self,
+        name: str,
+        tip: str,
+        options: Callable[[], Options],
+        read: Callable[[], Any],
+        write: Callable[[Any], Any],
+    ) -> QComboBox:
+        """A drop-down list of (text, value)."""
+        box = named(QComboBox(), name, tip)
+        box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        box.setMinimumContentsLength(6)
+        box.setMaxVisibleItems(20)
+        values: list[Any] = []  # not item data: Qt would keep a removed layer alive
+
+        def fill(items: Options) -> None:
+            values[:] = [value for _, value in items]
+            box.clear()
+            for text, value in items:
+                box.addItem(text, value if isinstance(value, str | int) else None)
+
+        def select() -> None:
+            value = read()
+            box.setCurrentIndex(values.index(value) if value in values else -1)
+
+        self.watch(options, fill)
+        self._readers.append(select)
+        self.on_input(box.currentIndexChanged, lambda at: at < 0 or write(values[at]))
+        return box
+
+    def setting(self, name: str, tip: str, options: Callable[[], Options]) -> QComboBox:
+        """A drop-down list for the recipe's setting of this name."""
+        return self.choice(
+            name,
+            tip,
+            options,
+            lambda: getattr(self.explorer.recipe, name),
+            lambda value: self.explorer.update(**{name: value}),
+        )
+
+    def check(
+        self, name: str, text: str, tip: str, read: Callable[[], bool], write: Callable[[bool], Any]
+    ) -> Any:
+        box = named(widgets.CheckBox(text=text).native, name, tip)
+        self._readers.append(lambda: box.setChecked(read()))
+        self.on_input(box.toggled, write)
+        return box
+
+    def count(
+        self, name: str, tip: str, least: int, read: Callable[[], int], write: Callable[[int], Any]
+    ) -> Any:
+        box = named(widgets.SpinBox(min=least, max=999_999).native, name, tip)
+        box.setKeyboardTracking(False)
+        self.watch(read, box.setValue)
+        self.on_input(box.valueChanged, write)
+        return box
+
+    def button(
+        self, name: str, text: str, tip: str, act: Callable[[], Any], enabled: Callable[[], Any]
+    ) -> Any:
+        button = named(widgets.PushButton(text=text).native, name, tip)
+        self.watch(lambda: bool(enabled()), button.setEnabled)
+        button.clicked.connect(lambda: act())
+        return button
+
+    def text(self, name: str, read: Callable[[], str], wrap: bool = True) -> QLabel:
+        label = QLabel()
+        label.setObjectName(name)
+        label.setTextFormat(Qt.TextFormat.PlainText)  # a layer's name is no markup
+        label.setWordWrap(wrap)
+        if not wrap:
+            label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.watch(read, label.setText)
+        return label
+
+    def ask_save(self, title: str, ending: str, then: Callable[[str], None]) -> None:
+        """Ask for a file to write, suggesting the layer's name."""
+        layer = self.explorer.layer
+        stem = "".join(c if c.isalnum() else "_" for c in layer.name) if layer else "maxtree"
+        path, _ = QFileDialog.getSaveFileName(
+            self, title, stem + ending, f"*.{ending.split('.')[-1]}"
+        )
+        if path:
+            then(path)
+
+    def ask_open(self, title: str, pattern: str, then: Callable[[str], None]) -> None:
+        path, _ = QFileDialog.getOpenFileName(self, title, "", f"{pattern};;All files (*)")
+        if path:
+            then(path)
+
+
+def named(widget: Any, name: str, tip: str) -> Any:
+    """Give a widget its name for scripts, and its tooltip, which Qt wraps if it is rich text."""
+    widget.setObjectName(name)
+    widget.setToolTip(f"<p>{tip}</p>")
+    return widget
