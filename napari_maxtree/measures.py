@@ -34,14 +34,13 @@ class Measures:
     spacing: tuple[float, ...]
     shape: tuple[int, ...]  # of the whole image
 
-    def sums(
-        self,
-        layout: geometry.Layout,
-        finish: Callable[[Array], Array],
-        origin: tuple[int, ...] = (0, 0, 0),
-    ) -> Array:
+    def sums(self, layout: geometry.Layout, finish: Callable[[Array], Array]) -> Array:
         """`finish` of each node's position sums or box."""
+        return self.sums_from((0, 0, 0), layout, finish)
 
+    def sums_from(
+        self, origin: tuple[int, ...], layout: geometry.Layout, finish: Callable[[Array], Array]
+    ) -> Array:
         def add(labels: Array, region: Region, first: int, table: Array) -> None:
             starts = [0] * (3 - len(region)) + [span.start for span in region]
             corner = tuple(start + shift for start, shift in zip(starts, origin, strict=True))

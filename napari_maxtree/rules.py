@@ -56,18 +56,19 @@ class Range(NamedTuple):
 
 
 def supported(measures: Measures, criterion: Range, rule: str) -> Array:
-    """The half of a rule that looks at a node and its descendants."""
+    """The half of a rule that looks at a node and its descendants. The root always has it."""
     if rule == "viterbi":
-        return measures.climb("gain", criterion.margin(measures.passes), SUM_POSITIVE) >= 0
-    passing = criterion.passing(measures.passes)
+        flags = measures.climb("gain", criterion.margin(measures.passes), SUM_POSITIVE) >= 0
+    else:
+        flags = criterion.passing(measures.passes)
     if rule == "max":
-        return measures.climb("passing", passing.view(np.uint8), MAX).view(bool)
-    return passing
+        flags = measures.climb("passing", flags.view(np.uint8), MAX).view(bool)
+    flags[0] = True
+    return flags
 
 
 def settle(passes: Passes, flags: Array, rule: str) -> Array:
     """The half that looks at its ancestors: turns `supported` into kept, in place."""
-    flags[0] = True
     if rule in ("min", "viterbi"):
         passes.down(propagate.along_path, flags)
     return flags
@@ -79,9 +80,10 @@ def shown_dtype(dtype: np.dtype, rule: str) -> np.dtype:
 
 
 def show(passes: Passes, level: Array, kept: Array, rule: str, out: Array | None = None) -> Array:
-    """What each node shows, in `shown_dtype`."""
-    out = np.empty(level.size, shown_dtype(level.dtype, rule)) if out is None else out
-    out[0] = level[0]
+    """What each node shows, in `shown_dtype`. A given `out` has the root's value already."""
+    if out is None:
+        out = np.empty(level.size, shown_dtype(level.dtype, rule))
+        out[0] = level[0]
     if rule != "subtractive":
         passes.down(propagate.nearest_kept, kept, frozen(unsigned(level)), unsigned(out))
     elif level.dtype.kind == "f":

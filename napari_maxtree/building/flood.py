@@ -1,6 +1,5 @@
 """The concurrent build of Wilkinson et al. 2008, for keys of up to 16 bits."""
 
-import itertools
 import math
 import threading
 from collections.abc import Sequence
@@ -9,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_maxtree import grid
+from napari_maxtree.building.merging import connect_blocks, number_trunk
 from napari_maxtree.building.parts import Parts
-from napari_maxtree.kernels import connect, flood, numbering
+from napari_maxtree.kernels import flood, numbering
 from napari_maxtree.threads import Team
 
 
@@ -82,52 +82,6 @@ class _Flooder:
         return _BlockTree(place, shared, inner)
 
 
-def _merge(
-    team: Team, flooder: _Flooder, shared: np.ndarray, first_row: np.ndarray, connectivity: int
-) -> None:
-    """Connect the blocks in a binary tree of merges. Those of one round share no node."""
-    shape, block = flooder.shape, flooder.block
-    region = list(block)
-    # The last merge runs alone, so it gets the smallest seam.
-    for axis in sorted(range(3), key=lambda axis: shape[axis]):
-        seam = flooder.seams[axis]
-        down, across = (other for other in range(3) if other != axis)
-        rows = np.ascontiguousarray(np.moveaxis(first_row, axis, 0))
-        tile, extent = (block[down], block[across]), (region[down], region[across])
-
-        def connect_all(jobs: np.ndarray) -> None:
-            levels = np.full((2, extent[0] + 2, extent[1] + 2), -1, np.int32)  # noqa: B023
-            connect.connect_seams(shared, seam, rows, tile, jobs, connectivity, levels)  # noqa: B023
-
-        for step in (1 << k for k in range(len(seam).bit_length())):
-            jobs = np.array(
-                [
-                    (at, i, min(i + extent[0], shape[down]), j, min(j + extent[1], shape[across]))
-                    for at in range(step - 1, len(seam), 2 * step)
-                    for i in range(0, shape[down], extent[0])
-                    for j in range(0, shape[across], extent[1])
-                ],
-                np.int64,
-            )
-            team.map(connect_all, np.array_split(jobs, min(len(jobs), 4 * team.workers)))
-        region[axis] = shape[axis]
-
-
-def _number_trunk(team: Team, shared: np.ndarray, levels: int) -> tuple[np.ndarray, int]:
-    """The number of each surviving row, lowest level first, and how many there are."""
-    cuts = np.linspace(1, len(shared), 2 + min(team.workers - 1, len(shared) >> 16)).astype(int)
-    runs = [slice(start, stop) for start, stop in itertools.pairwise(cuts)]
-    counts = np.zeros((len(runs), levels), np.int64)
-    team.map(lambda k: numbering.count_levels(shared[runs[k]], counts[k]), range(len(runs)))
-    following = np.ascontiguousarray(counts.T.cumsum().reshape(levels, -1).T - counts)
-    number = np.zeros(len(shared), np.int32)
-    team.map(
-        lambda k: numbering.number_by_level(shared[runs[k]], following[k], number[runs[k]]),
-        range(len(runs)),
-    )
-    return number, int(counts.sum())
-
-
 def flood_tree(
     team: Team,
     layers: Sequence[np.ndarray],
@@ -156,9 +110,9 @@ def flood_tree(
 
     team.spans(append, len(blocks), span=64)
     grid_rows = first_row[:-1].reshape(grid.block_counts(shape, block))
-    _merge(team, flooder, shared, grid_rows, connectivity)
+    connect_blocks(team, shared, flooder.seams, grid_rows, shape, block, connectivity)
     del flooder
-    number, trunk = _number_trunk(team, shared, 256 ** layers[0].itemsize)
+    number, trunk = number_trunk(team, shared, 256 ** layers[0].itemsize)
     team.advance(0.1 * share)
 
     bounds = np.cumsum([trunk] + [len(tree.inner[0]) for tree in blocks])

@@ -23,7 +23,7 @@ def describe(path: PathLike) -> Image:
     return inspect(Path(path)).image
 
 
-def read(path: PathLike, *, lazy: bool = False) -> Image:
+def read(path: PathLike, *, lazy: bool = False, chunks: Any = None) -> Image:
     """Read an image file, a Zarr folder or a folder of slices.
 
     Parameters
@@ -33,6 +33,8 @@ def read(path: PathLike, *, lazy: bool = False) -> Image:
     lazy : bool
         Give a Dask array. Zarr, TIFF, NumPy and folders of slices are then not loaded, and may
         be larger than memory.
+    chunks : tuple, optional
+        The chunks of that Dask array.
 
     Raises
     ------
@@ -40,7 +42,7 @@ def read(path: PathLike, *, lazy: bool = False) -> Image:
         If the file is missing, damaged, mislabelled or too large for the free memory.
     """
     path = Path(path)
-    return load(path, inspect(path), lazy=lazy)
+    return load(path, inspect(path), lazy=lazy, chunks=chunks)
 
 
 def inspect(path: Path) -> Source:
@@ -63,13 +65,13 @@ def inspect(path: Path) -> Source:
     return replace(source, image=replace(image, header=header))
 
 
-def load(path: Path, source: Source, *, lazy: bool = False) -> Image:
+def load(path: Path, source: Source, *, lazy: bool = False, chunks: Any = None) -> Image:
     """Get the voxels of an inspected file."""
     image = source.image
     with _reading(path):
         dask = library("dask.array", "blocks") if lazy else None
         if lazy and source.lazy:
-            return replace(image, data=source.lazy().astype(image.dtype))
+            return replace(image, data=source.lazy(chunks).astype(image.dtype))
         _require_memory(
             image,
             "read it with lazy=True and filter it in blocks"
@@ -77,7 +79,9 @@ def load(path: Path, source: Source, *, lazy: bool = False) -> Image:
             else "crop it, or convert it to OME-Zarr and filter it in blocks",
         )
         data = np.require(source.load(), image.dtype, ["C", "W", "E"]).reshape(image.shape)
-        return replace(image, data=dask.from_array(data, name=False) if dask else data)
+        return replace(
+            image, data=dask.from_array(data, chunks or "auto", name=False) if dask else data
+        )
 
 
 def write(path: PathLike, image: Any, *, recipe: str | None = None) -> None:

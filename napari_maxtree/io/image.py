@@ -157,7 +157,7 @@ class Source:
     image: Image
     load: Callable[[], np.ndarray]
     header: Any = None
-    lazy: Callable[[], Any] | None = None
+    lazy: Callable[[Any], Any] | None = None  # takes the chunks wanted, or None
 
 
 def outlined(shape: Any, dtype: Any, axes: str = "", spacing: Any = (), **rest: Any) -> Image:

@@ -31,12 +31,16 @@ def windowed(
     path: Path,
     image: Image,
     fetch: Callable[[Path, Any], np.ndarray],
-    stored_chunks: tuple[int, ...] | None = None,
+    stored_chunks: tuple[int, ...] | None,
+    chunks: Any,
 ) -> Any:
-    """A Dask array whose chunks, multiples of those stored, come from ``fetch(path, slices)``."""
+    """A Dask array whose chunks come from ``fetch(path, slices)``.
+
+    Unless given, they are multiples of those stored.
+    """
     dask = library("dask.array", "blocks")
     chunks = dask.core.normalize_chunks(
-        "auto", image.shape, dtype=image.dtype, previous_chunks=stored_chunks
+        chunks or "auto", image.shape, dtype=image.dtype, previous_chunks=stored_chunks
     )
     window = _Window(path, fetch, image.shape, image.dtype)
     meta = np.empty((0,) * window.ndim, image.dtype)

@@ -1,5 +1,6 @@
 """NumPy's .npy: values only, no geometry, never pickles."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ def inspect(path: Path) -> Source:
         image = outlined(shape, dtype)
         if not dtype.hasobject:
             require_length(path, file.tell() + image.nbytes)
-    return Source(image, lambda: np.load(path), lazy=lambda: windowed(path, image, _fetch))
+    return Source(image, lambda: np.load(path), lazy=partial(windowed, path, image, _fetch, None))
 
 
 def _fetch(path: Path, key: Any) -> np.ndarray:

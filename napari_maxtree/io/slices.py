@@ -56,7 +56,7 @@ def stacked(paths: list[Path]) -> Source:
     return Source(
         image,
         lambda: fetch(paths[0].parent, (slice(None),)),
-        lazy=lambda: windowed(paths[0].parent, image, fetch, (1, *first.shape)),
+        lazy=partial(windowed, paths[0].parent, image, fetch, (1, *first.shape)),
     )
 
 

@@ -112,11 +112,13 @@ def inspect(path: Path) -> Source:
         if len(page.chunks) != len(page.shape):
             chunks = (1,) * len(shape) + tuple(page.shape)
 
-    def lazy() -> Any:
+    def lazy(wanted: Any) -> Any:
         if offset is not None:
-            return windowed(path, image, partial(_fetch_raw, offset, stored, image.shape))
+            return windowed(
+                path, image, partial(_fetch_raw, offset, stored, image.shape), None, wanted
+            )
         library("zarr", "blocks")
-        return windowed(path, image, partial(_fetch, image.shape), chunks[-len(shape) :])
+        return windowed(path, image, partial(_fetch, image.shape), chunks[-len(shape) :], wanted)
 
     return Source(image, partial(_load, path), header, lazy)
 

@@ -44,3 +44,12 @@ def localise(nodes: Array, first: int, rows: int, row_of: Array, listed: Array, 
             row_of[ix(node)] = row = count
         nodes[k] = select(node >= inner, node - first, rows + row - 1)
     return count
+
+
+@kernel
+def mark_ancestors(parent: Array, nodes: Array, marked: Array) -> None:
+    """Mark some nodes and all their ancestors, visiting no others."""
+    for node in nodes:
+        while not marked[ix(node)]:
+            marked[ix(node)] = True
+            node = parent[ix(node)]

@@ -1,0 +1,55 @@
+PYTHON ?= python3
+# PyQt5 has no wheel for Linux on arm64.
+APP := $(if $(filter Linux-aarch64,$(shell uname -s)-$(shell uname -m)),app-qt6,app)
+BIN := .venv/bin
+# A virtual display wherever there is one to be had: tests then neither need nor disturb a desktop.
+SCREEN = $$(command -v xvfb-run >/dev/null && echo env QT_QPA_PLATFORM=xcb scripts/on-xvfb.sh)
+# napari's test fixtures reset its settings, so keep them away from the user's own.
+PYTEST = NAPARI_CONFIG=$(CURDIR)/.venv/napari-test.yaml $(SCREEN)
+KERNEL_TESTS := $(addprefix tests/test_,$(addsuffix .py,build attributes rules filters storage blocks hierarchy))
+
+.PHONY: run test test-qt6 test-bounds test-install lint bench libraries
+
+run: .venv/with-$(APP)
+	$(BIN)/napari-maxtree --sample
+
+test: .venv/with-$(APP) .venv/with-test
+	$(PYTEST) $(BIN)/pytest $(ARGS)
+
+test-qt6: .venv-qt6/ready
+	$(PYTEST) .venv-qt6/bin/pytest tests/widgets tests/io/test_layers.py $(ARGS)
+
+# Numba does not tell checked from unchecked code in its cache, hence a cache of its own.
+test-bounds: .venv/with-$(APP) .venv/with-test
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv/checked-kernels $(BIN)/pytest $(KERNEL_TESTS)
+
+test-install: .venv/with-$(APP)
+	scripts/check-install.sh $(CURDIR)/$(BIN)/python
+
+lint: .venv/with-$(APP) .venv/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/npe2 validate --imports napari_maxtree/napari.yaml
+
+# make bench [DATA=folder] [ARGS="first_result scaling"]
+bench: .venv/with-$(APP) .venv/with-bench
+	$(SCREEN) $(BIN)/python -m benchmarks $(if $(DATA),--data "$(DATA)") $(ARGS)
+
+libraries:
+	@PYTHON=$(PYTHON) scripts/debian-libraries.sh
+
+$(BIN)/python: | libraries
+	$(PYTHON) -m venv .venv
+
+.venv/with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	@touch $@
+
+.venv-qt6/ready: pyproject.toml | libraries
+	$(PYTHON) -m venv .venv-qt6
+	.venv-qt6/bin/python -m pip install --quiet --editable ".[app-qt6,test]"
+	@touch $@
+
+.NOTPARALLEL:

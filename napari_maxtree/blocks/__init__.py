@@ -1,0 +1,89 @@
+"""Exact filtering of arrays larger than memory, chunk by chunk on Dask."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from napari_maxtree import attributes, checks, rules
+from napari_maxtree.blocks.pieces import Job
+
+Bound = float | None
+
+
+def default_chunks(shape: Sequence[int], dtype: Any) -> tuple[int, ...]:
+    """Near-cubic chunks whose trees take a few hundred MB. Powers of two suit stored chunks."""
+    room = 2**24 if np.dtype(dtype).itemsize <= 2 else 2**22
+    chunks = [1] * len(shape)
+    for done, axis in enumerate(np.argsort(shape, kind="stable")):
+        chunks[axis] = min(shape[axis], 2 ** round(math.log2(room) / (len(shape) - done)))
+        room //= chunks[axis]
+    return tuple(chunks)
+
+
+def filter_blocks(
+    array: Any,
+    attribute: str,
+    low: Bound = None,
+    high: Bound = None,
+    *,
+    rule: str = "direct",
+    kind: str = "max",
+    connectivity: int = 1,
+    spacing: Sequence[float] | float | None = None,
+) -> Any:
+    """`build(array, ...).filter(attribute, low, high, rule=rule)` as a lazy Dask array.
+
+    No task holds more than one chunk or two boundary trees. A Dask array keeps its chunks; a
+    Zarr or other array gets `default_chunks`. Any part of the result needs one pass over the
+    whole input, so store it rather than slicing it again and again.
+    """
+    criteria = [(attribute, low, high)]
+    return filter_by_all(
+        array, criteria, rule=rule, kind=kind, connectivity=connectivity, spacing=spacing
+    )
+
+
+def filter_by_all(
+    array: Any,
+    criteria: Sequence[tuple[str, Bound, Bound]],
+    *,
+    rule: str,
+    kind: str,
+    connectivity: int,
+    spacing: Sequence[float] | float | None,
+    residue: bool = False,
+) -> Any:
+    """`filter_blocks` for nodes that meet several criteria (attribute, low, high)."""
+    array = checks.image(array)
+    shape = tuple(array.shape)
+    if any(length != length for length in shape):
+        raise ValueError("the array's chunk sizes are unknown: call compute_chunk_sizes() first")
+    for name, _, _ in criteria:
+        if not isinstance(name, str) or name == "depth":
+            what = name if isinstance(name, str) else "a criterion with a value per node"
+            raise ValueError(f"{what} needs the whole tree, which filter_blocks never holds")
+        attributes.find(name, len(shape))
+    job = Job(
+        tuple((name, *checks.bounds(low, high)) for name, low, high in criteria),
+        checks.choice("rule", rule, rules.RULES),
+        checks.choice("kind", kind, checks.KINDS),
+        checks.connectivity(connectivity, len(shape)),
+        checks.spacing(spacing, len(shape)),
+        shape,
+        residue,
+    )
+    try:
+        import dask.array as da
+    except ImportError as error:
+        raise ImportError(
+            "filter_blocks needs Dask: pip install 'napari-maxtree[blocks]'"
+        ) from error
+    from napari_maxtree.blocks.graph import filtered
+
+    if not isinstance(array, da.Array):
+        array = da.from_array(array, default_chunks(shape, array.dtype), name=False)
+    if any(0 in sizes for sizes in array.chunks):
+        array = array.rechunk(tuple(tuple(filter(None, sizes)) for sizes in array.chunks))
+    return filtered(array, job)
