@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .kernels import hierarchy as kernels
-from .tree import Tree
+from napari_maxtree.kernels import hierarchy as kernels
+from napari_maxtree.tree import Tree
 
 # A side branch smaller than 1/20 of the main one does not make a fork: on noisy data nearly
 # every node of a trunk has one.
@@ -33,6 +33,8 @@ class Hierarchy:
         Each node covers ``start`` to ``start + area`` in the icicle, inside its parent's stretch.
     level : array
         The levels as finite floats.
+    peaks : two floats
+        The stretch that holds most of what is tall. On noisy data it is a small part of all.
     largest : array
         Each node's largest child; 0 for a leaf.
     head, folded : arrays
@@ -49,6 +51,7 @@ class Hierarchy:
         self.level_range = float(self.level.min()), float(self.level.max())
         self.start = np.empty_like(area)
         kernels.lay_out(order, parent, area, self.start, area.copy())
+        self.peaks = self._peaks()
         self.largest, self.head, self.folded = np.zeros((3, len(parent)), parent.dtype)
         self._forks = np.zeros(len(parent), bool)
         kernels.find_forks(order, parent, area, _FORK_RATIO, self.largest, self._forks)
@@ -58,6 +61,20 @@ class Hierarchy:
         self._first = np.zeros(len(parent) + 1, parent.dtype)
         self._rows = np.empty_like(parent)
         kernels.index_branches(order, parent, self.head, self._first, self._rows)
+
+    def _peaks(self) -> tuple[float, float]:
+        low, high = self.level_range
+        if self.tree.kind == "max":
+            tall = self.level > 0.7 * low + 0.3 * high
+        else:
+            tall = self.level < 0.3 * low + 0.7 * high
+        feet = np.flatnonzero(tall & ~tall[self.tree.parent])
+        if not feet.size:
+            return 0.0, float(self.area[0])
+        feet = feet[np.argsort(self.start[feet])]
+        total = np.cumsum(self.area[feet])
+        first, last = feet[np.searchsorted(total, [0.02 * total[-1], 0.9 * total[-1]])]
+        return float(self.start[first]), float(self.start[last] + self.area[last])
 
     def branches(self, head: int) -> np.ndarray:
         """The heads of the chains that leave a chain, largest first."""

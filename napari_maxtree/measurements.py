@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .atomic import atomic_path
-from .attributes import ATTRIBUTES
+from napari_maxtree.atomic import atomic_path
+from napari_maxtree.attributes import ATTRIBUTES
 
 if TYPE_CHECKING:
-    from .tree import Tree
+    from napari_maxtree.tree import Tree
 
 Table = dict[str, np.ndarray]
 

@@ -15,6 +15,21 @@ contributions:
     - id: napari-maxtree.retina_sample
       title: Load the retina photograph
       python_name: napari_maxtree.samples:retina_sample
+    - id: napari-maxtree.explorer
+      title: Max-Tree Explorer
+      python_name: napari_maxtree.widgets.panel:ExplorerPanel
+    - id: napari-maxtree.attribute_filter
+      title: Attribute Filter
+      python_name: napari_maxtree.widgets.filter_form:attribute_filter
+  widgets:
+    - command: napari-maxtree.explorer
+      display_name: Max-Tree Explorer
+    - command: napari-maxtree.attribute_filter
+      display_name: Attribute Filter
+  menus:
+    napari/layers/filter:
+      - command: napari-maxtree.attribute_filter
+      - command: napari-maxtree.explorer
   readers:
     # PNG, JPEG and NumPy files are left to napari.
     - command: napari-maxtree.get_reader

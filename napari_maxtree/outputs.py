@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .filters import residue
-from .frames import Frames, Index
-from .hierarchy import inherited
-from .measurements import Table, joined, measure
-from .tree import Tree
+from napari_maxtree.filters import residue
+from napari_maxtree.frames import Frames, Index
+from napari_maxtree.hierarchy import inherited
+from napari_maxtree.measurements import Table, joined, measure
+from napari_maxtree.tree import Tree
 
 if TYPE_CHECKING:
-    from .recipe import Recipe
+    from napari_maxtree.recipe import Recipe
 
 OUTPUTS = ("filtered", "residue", "attribute_map", "labels")
 

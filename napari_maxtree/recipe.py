@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from . import recipe_file as check
-from .atomic import atomic_path
-from .attributes import ATTRIBUTES
-from .errors import FileError
-from .frames import CHANNELS, Frames, default_spatial_axes
-from .masks import connectivity_mask
-from .outputs import OUTPUTS, run_frames
-from .rules import RULES
-from .tree import Tree, build
+from napari_maxtree import recipe_file as check
+from napari_maxtree.atomic import atomic_path
+from napari_maxtree.attributes import ATTRIBUTES
+from napari_maxtree.errors import FileError
+from napari_maxtree.frames import CHANNELS, Frames, default_spatial_axes
+from napari_maxtree.masks import connectivity_mask
+from napari_maxtree.outputs import OUTPUTS, run_frames
+from napari_maxtree.rules import RULES
+from napari_maxtree.tree import Tree, build
 
 FORMAT = "napari-maxtree recipe"
 VERSION = 1
@@ -233,7 +233,7 @@ class Recipe:
         """
         for name in outputs:
             check.one_of("output", name, (*OUTPUTS, "table"))
-        if isinstance(image, Sequence) and image and getattr(image[0], "ndim", 0):
+        if isinstance(image, Sequence) and image and hasattr(image[0], "shape") and image[0].shape:
             image = image[check.whole("level", self.level, 0, len(image) - 1)]
         if not hasattr(image, "shape"):
             image = np.asarray(image)

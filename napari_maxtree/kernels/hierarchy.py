@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import ix, kernel
+from napari_maxtree.kernels.jit import ix, kernel
 
 
 @kernel

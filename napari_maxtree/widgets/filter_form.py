@@ -1,17 +1,18 @@
 """One filter as a plain magicgui form, for the Layers menu."""
 
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import Annotated
 
 import napari
 from magicgui import magic_factory
+from napari.qt.threading import create_worker
 from napari.types import LayerDataTuple
 
-from ..attributes import ATTRIBUTES
-from ..recipe import Criterion, Recipe
-from ..rules import RULES
-from .model.scale import parse_number
-from .model.source import Source
+from napari_maxtree.attributes import ATTRIBUTES
+from napari_maxtree.recipe import Criterion, Recipe
+from napari_maxtree.rules import RULES
+from napari_maxtree.widgets.model.scale import parse_number
+from napari_maxtree.widgets.model.source import Source
 
 _KINDS = [("bright", "max"), ("dark", "min")]
 _NEIGHBOURS = [("4 in 2D, 6 in 3D", 1), ("8 in 2D, 18 in 3D", 2), ("8 in 2D, 26 in 3D", 3)]
@@ -52,7 +53,9 @@ def attribute_filter(
     criterion = Criterion(attribute, parse_number(at_least), parse_number(at_most))
     recipe = source.fit(Recipe([criterion], rule, structures, connectivity))
     _, options, kind = source.layer_data(None, recipe)
-    pool = ThreadPoolExecutor(1, "maxtree-form")
-    future = pool.submit(lambda: LayerDataTuple((recipe.apply(source.data), options, kind)))
-    pool.shutdown(wait=False)
+    future: Future[LayerDataTuple] = Future()
+    worker = create_worker(recipe.apply, source.data, _progress={"desc": "Attribute filter"})
+    # napari adds the layer on the thread that completes the future, so that must be the GUI's.
+    worker.returned.connect(lambda data: future.set_result(LayerDataTuple((data, options, kind))))
+    worker.start()
     return future

@@ -4,8 +4,8 @@ from typing import Any
 
 import napari
 
-from ..io.layers import open_in
-from ..samples import phantom_sample
+from napari_maxtree.io.layers import open_in
+from napari_maxtree.samples import phantom_sample
 
 PLUGIN, PANEL = "napari-maxtree", "Max-Tree Explorer"
 

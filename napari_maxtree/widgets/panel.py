@@ -5,17 +5,18 @@ from typing import Any
 from qtpy.QtCore import QEvent, QSize
 from qtpy.QtWidgets import QApplication, QSizePolicy, QTabWidget, QVBoxLayout, QWidget
 
-from .gui_thread import mailbox
-from .state import PanelState
-from .views.browse_tab import BrowseTab
-from .views.density import DensityPlot
-from .views.filter_tab import FilterTab
-from .views.header import Header
-from .views.results_tab import ResultsTab
-from .views.setup_tab import SetupTab
-from .views.status import Status
-from .views.thresholds import Thresholds
-from .views.view import View
+from napari_maxtree.widgets.gui_thread import mailbox
+from napari_maxtree.widgets.removal import LayerRemover
+from napari_maxtree.widgets.state import PanelState
+from napari_maxtree.widgets.views.browse_tab import BrowseTab
+from napari_maxtree.widgets.views.density import DensityPlot
+from napari_maxtree.widgets.views.filter_tab import FilterTab
+from napari_maxtree.widgets.views.header import Header
+from napari_maxtree.widgets.views.results_tab import ResultsTab
+from napari_maxtree.widgets.views.setup_tab import SetupTab
+from napari_maxtree.widgets.views.status import Status
+from napari_maxtree.widgets.views.thresholds import Thresholds
+from napari_maxtree.widgets.views.view import View
 
 
 class ExplorerPanel(QWidget):
@@ -23,7 +24,8 @@ class ExplorerPanel(QWidget):
         super().__init__()
         # napari's proxy wraps each layer anew, so layers could not be told apart by identity.
         viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
-        self.state = state = PanelState(viewer, mailbox().post)
+        self._remover = LayerRemover(viewer)
+        self.state = state = PanelState(viewer, mailbox().post, self._remover)
         browse = BrowseTab(state)
         browse.bind_keys(self)
         tabs = QTabWidget()
@@ -53,11 +55,16 @@ class ExplorerPanel(QWidget):
     def sizeHint(self) -> QSize:
         return QSize(370, 600)
 
+    def showEvent(self, event: Any) -> None:
+        self._remover.find_canvas(self)
+
     def event(self, event: Any) -> bool:
         # A dock that is closed sends no close event: napari only takes the widget out of it.
         orphaned = event.type() == QEvent.Type.ParentChange and self.parent() is None
-        if orphaned or event.type() == QEvent.Type.Close:
+        if (orphaned or event.type() == QEvent.Type.Close) and not self.state.closed:
             self.state.close()
+            for view in self._views:  # so that they let go of the tree too
+                view.refresh()
             self.deleteLater()
         return super().event(event)
 

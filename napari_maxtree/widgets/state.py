@@ -1,29 +1,30 @@
 """All the state of one open panel, put together and taken apart."""
 
+from collections.abc import Callable
 from typing import Any
 
-from .canvas.highlight import Highlight
-from .canvas.live_layer import LiveLayer
-from .canvas.picking import Picking
-from .model.browser import Browser
-from .model.compiling import CompileWatch, warm_up
-from .model.explorer import Explorer, Notice
-from .model.exports import Exports
-from .model.jobs import Derived, Job, Post
-from .model.layer_watch import LayerWatch
-from .model.tuning import Tuning
+from napari_maxtree.widgets.canvas.highlight import Highlight
+from napari_maxtree.widgets.canvas.live_layer import LiveLayer
+from napari_maxtree.widgets.canvas.picking import Picking
+from napari_maxtree.widgets.model.browser import Browser
+from napari_maxtree.widgets.model.compiling import CompileWatch, warm_up
+from napari_maxtree.widgets.model.explorer import Explorer, Notice
+from napari_maxtree.widgets.model.exports import Exports
+from napari_maxtree.widgets.model.jobs import Derived, Job, Post
+from napari_maxtree.widgets.model.layer_watch import LayerWatch
+from napari_maxtree.widgets.model.tuning import Tuning
 
 
 class PanelState:
     """The parts observe `explorer.changed` in this order, before any view does."""
 
-    def __init__(self, viewer: Any, post: Post) -> None:
+    def __init__(self, viewer: Any, post: Post, remove_layer: Callable[[Any], None]) -> None:
         self.closed = False
         self.explorer = explorer = Explorer(viewer, post)
-        self.live = LiveLayer(explorer)
+        self.live = LiveLayer(explorer, remove_layer)
         self.tuning = Tuning(explorer)
         self.browser = Browser(explorer, self.tuning)
-        self.highlight = Highlight(explorer, self.browser)
+        self.highlight = Highlight(explorer, self.browser, remove_layer)
         self.exports = Exports(explorer, self.browser, lambda: self.live.looks)
         self._picking = Picking(explorer, self.browser, self.live)
         self._compiler = CompileWatch()

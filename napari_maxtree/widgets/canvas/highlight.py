@@ -1,14 +1,15 @@
 """Shows the selected node in the image, and brings it into view."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 from napari.layers import Image
 
-from ..model.browser import Browser, Selection
-from ..model.explorer import Explorer
-from ..model.layer_watch import TRANSIENT
+from napari_maxtree.widgets.model.browser import Browser, Selection
+from napari_maxtree.widgets.model.explorer import Explorer
+from napari_maxtree.widgets.model.layer_watch import TRANSIENT
 
 NAME = "Max-tree selection"
 COLOUR = "#ffb000"
@@ -18,7 +19,8 @@ _COLORMAP = {"name": "max-tree selection", "colors": [COLOUR + "00", COLOUR + "f
 class Highlight:
     """The layer holds only the node's bounding box, so it is small for all but huge nodes."""
 
-    def __init__(self, explorer: Explorer, browser: Browser) -> None:
+    def __init__(self, explorer: Explorer, browser: Browser, remove: Callable[[Any], None]) -> None:
+        self._remove = remove
         self._explorer, self._browser, self._viewer = explorer, browser, explorer.viewer
         self.layer: Any = None
         self._shown: Selection | None = None
@@ -26,19 +28,18 @@ class Highlight:
 
     def _follow(self) -> None:
         selection = self._browser.selection.value
+        if self.layer is not None and self._explorer.trees is None:
+            # Later, because napari may be halfway through removing several layers.
+            self._explorer.jobs.post(partial(self._remove, self.layer))
+            self.layer = None
         if selection is self._shown:
             return
         self._shown = selection
         if selection is not None:
             self._show(selection)
-        elif self.layer is not None:
-            # Later, because napari may be halfway through removing several layers.
-            self._explorer.jobs.post(partial(self._remove, self.layer))
-            self.layer = None
-
-    def _remove(self, layer: Any) -> None:
-        if layer in self._viewer.layers:
-            self._viewer.layers.remove(layer)
+        elif self.layer is not None:  # emptied, since napari is slow to remove and add one
+            self.layer.data = np.zeros((1,) * self.layer.ndim, np.uint8)
+            self.layer.visible = False
 
     def _show(self, selection: Selection) -> None:
         explorer, layers = self._explorer, self._viewer.layers
@@ -48,11 +49,12 @@ class Highlight:
         corner = frames.key(explorer.index, [side.start for side in selection.box])
         placement = source.placement(corner)
         if self.layer in layers:
-            self.layer.visible = False  # spares napari a redraw of the old mask in the new place
-            self.layer.translate = placement["translate"]
+            self.layer.visible = True  # first: a hidden layer keeps its old extent
+            for name in ("scale", "translate"):
+                setattr(self.layer, name, placement[name])
             self.layer.data = mask
-            self.layer.visible = True
-            layers.move(layers.index(self.layer), len(layers))
+            if layers[-1] is not self.layer:
+                layers.move(layers.index(self.layer), len(layers))
         else:
             chosen = list(layers.selection)
             self.layer = Image(

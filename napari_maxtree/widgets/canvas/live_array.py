@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from ..model.result import Result
+from napari_maxtree.widgets.model.result import Result
 
 _READING_METHODS = {"min", "max", "sum", "mean", "std", "any", "all", "astype", "copy", "tolist"}
 

@@ -3,7 +3,8 @@
 import math
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,13 +12,13 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
-from ...io.layers import RECIPE
-from ..model.explorer import Explorer
-from ..model.jobs import Progress
-from ..model.layer_watch import TRANSIENT, Links
-from ..model.result import Result
-from ..model.source import LOOKS, SUFFIXES, contrast_of, is_labels, stretched
-from .live_array import LiveArray
+from napari_maxtree.io.layers import RECIPE
+from napari_maxtree.widgets.canvas.live_array import LiveArray
+from napari_maxtree.widgets.model.explorer import Explorer
+from napari_maxtree.widgets.model.jobs import Progress
+from napari_maxtree.widgets.model.layer_watch import TRANSIENT, Links
+from napari_maxtree.widgets.model.result import Result
+from napari_maxtree.widgets.model.source import LOOKS, SUFFIXES, contrast_of, is_labels, stretched
 
 _DIMS_EVENTS = "ndisplay order point margin_left margin_right"
 # A slice of this size is filtered on the spot when the user steps to it.
@@ -36,7 +37,8 @@ class Picture:
 
 
 class LiveLayer:
-    def __init__(self, explorer: Explorer) -> None:
+    def __init__(self, explorer: Explorer, remove: Callable[[Any], None]) -> None:
+        self._remove = remove
         self._explorer, self._viewer = explorer, explorer.viewer
         self.layer: Any = None
         self.picture: Picture | None = None
@@ -65,38 +67,54 @@ class LiveLayer:
                 self._retire()
             elif self.layer is None or old is None or _form(old) != _form(result):
                 self._replace(result)
+            elif old.recipe.output != result.recipe.output:
+                self._switch(result)
             else:
                 self.layer.data.result = result
                 self.layer.metadata[RECIPE] = result.recipe.to_dict()
         self._request()
 
-    def _replace(self, result: Result) -> None:
-        self._remove()
-        source = result.trees.source
-        suffix = f"{SUFFIXES[result.recipe.output]} (live)"
-        data, options, kind = source.layer_data(
-            LiveArray(result, self._preview), result.recipe, suffix
-        )
-        self._fitted_to = None
-        if kind == "image":
-            options.setdefault("contrast_limits", (0, 1))  # or napari would read the data for them
+    @contextmanager
+    def _drawn(self) -> Iterator[None]:
+        """Whatever reads the layer's data inside this block is napari, drawing."""
         self._drawing = True
         try:
-            layer = Layer.create(data, options | {"multiscale": False}, kind)
-            TRANSIENT.add(layer)
-            self.layer = layer
-            self._viewer.layers.append(layer)
+            yield
         finally:
             self._drawing = False
-        source.layer.visible = False
+
+    def _layer_data(self, result: Result) -> tuple[Any, dict[str, Any], str]:
+        suffix = f"{SUFFIXES[result.recipe.output]} (live)"
+        array = LiveArray(result, self._preview)
+        data, options, kind = result.trees.source.layer_data(array, result.recipe, suffix)
+        if kind == "image":
+            options.setdefault("contrast_limits", (0, 1))  # or napari would read the data for them
+        return data, options | {"multiscale": False}, kind
+
+    def _switch(self, result: Result) -> None:
+        """Show another output in the same layer, since napari is slow to replace one."""
+        data, options, _ = self._layer_data(result)
+        self.picture = self._requested = self._fitted_to = None
+        with self._drawn():
+            self.layer.data = data
+        for name in ("name", "metadata", "colormap", "contrast_limits"):
+            setattr(self.layer, name, options[name])
+
+    def _replace(self, result: Result) -> None:
+        if (old := self._release()) is not None:
+            self._remove(old)
+        source = result.trees.source
+        with self._drawn():
+            layer = self.layer = Layer.create(*self._layer_data(result))
+            TRANSIENT.add(layer)
+            self._viewer.layers.append(layer)
         self._links.add(self._viewer.dims.events, _DIMS_EVENTS, self._moved)
         self._links.add(layer.events, "visible", self._moved)
         self._links.add(layer.events, "editable", self._lock)
         self._links.add(self._viewer.layers.events, "removed", self._listed)
         self._links.add(source.layer.events, "translate rotate shear affine", self._place)
-        if result.recipe.output == "filtered":
-            for name in LOOKS:
-                self._links.add(source.layer.events, name, partial(self._copy, name))
+        for name in () if is_labels(source.layer) else LOOKS:
+            self._links.add(source.layer.events, name, partial(self._copy, name))
         self._lock()
         self._moved()
 
@@ -105,7 +123,8 @@ class LiveLayer:
             self.layer.editable = False
 
     def _copy(self, name: str) -> None:
-        setattr(self.layer, name, getattr(self._explorer.layer, name))
+        if self._explorer.recipe.output == "filtered":
+            setattr(self.layer, name, getattr(self._explorer.layer, name))
 
     def _place(self) -> None:
         placement = self.layer.data.result.trees.source.placement()
@@ -147,6 +166,10 @@ class LiveLayer:
         result, key, picture = self._result, self._key, self.picture
         if result is None or self.layer is None or not self.layer.visible:
             return
+        if result.trees is not self._explorer.trees:  # a rebuild is under way
+            return
+        if key is None:  # napari slices on a thread of its own, or the layer is out of view
+            key = result.trees.frames.key(self._explorer.index)
         jobs = self._explorer.jobs
         if self._explorer.built is None or (
             picture and (picture.result, picture.key) == (result, key)
@@ -156,7 +179,8 @@ class LiveLayer:
             return
         if (result, key) == self._requested:
             return
-        dragging = self._requested is not None and self._requested[1] == key
+        asked = self._requested
+        dragging = asked and asked[1] == key and asked[0].trees is result.trees
         self._requested = result, key
 
         def work(progress: Progress) -> tuple[Picture, float]:
@@ -166,24 +190,23 @@ class LiveLayer:
         jobs.submit("picture", work, self._show, title="Filtering", interrupt=not dragging)
 
     def _show(self, outcome: tuple[Picture, float]) -> None:
+        if self.seconds is None:
+            self._explorer.layer.visible = False
         self.picture, self.seconds = outcome
         self._fit_contrast(self.picture)
-        self._drawing = True
-        try:
+        with self._drawn():
             # In 3D a thumbnail scans the whole volume.
             first = not self.layer.thumbnail[..., :3].any()
             self.layer.refresh(thumbnail=first and self._viewer.dims.ndisplay == 2, extent=False)
-        finally:
-            self._drawing = False
         self._explorer.changed.emit()
 
     def _fit_contrast(self, picture: Picture) -> None:
-        """Set the contrast where the source's does not apply, once, and then leave it to the user."""
+        """Set the contrast where the source's does not apply, once; then it is the user's."""
         explorer, recipe = self._explorer, picture.result.recipe
         if is_labels(self.layer):
             return
         if recipe.output != "filtered":
-            subject = recipe.output == "residue" or recipe.criteria[0].attribute
+            subject: Any = recipe.output == "residue" or recipe.criteria[0].attribute
             limits: Any = contrast_of(picture.array) if subject != self._fitted_to else None
             if limits and limits != (0, 1):
                 self._fitted_to, self.layer.contrast_limits = subject, limits
@@ -209,12 +232,8 @@ class LiveLayer:
         layer, self.layer = self.layer, None
         self._links.clear()
         self._explorer.jobs.cancel("picture")
-        self.picture = self._requested = self._key = self.seconds = None
+        self.picture = self._requested = self._key = self.seconds = self._fitted_to = None
         return layer
-
-    def _remove(self) -> None:
-        if (layer := self._release()) is not None:
-            self._viewer.layers.remove(layer)
 
     def _retire(self) -> None:
         """Let go of the trees. The result stays as a plain layer, unless that needs long builds."""
@@ -233,7 +252,7 @@ class LiveLayer:
 
         def settle(array: np.ndarray | None) -> None:
             if layer in layers and array is None:
-                layers.remove(layer)
+                self._remove(layer)
                 self._uncover(trees.source.layer)
             elif layer in layers:
                 layer.data = array
@@ -246,4 +265,10 @@ class LiveLayer:
 
 def _form(result: Result) -> tuple[Any, ...]:
     """What a layer cannot change while it lives."""
-    return result.trees.source.identity, result.shape, result.dtype, result.recipe.output
+    source = result.trees.source
+    return (
+        source.identity,
+        result.shape,
+        source.dtype,
+        is_labels(source.layer) and result.recipe.output,
+    )

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..model.browser import Browser
-from ..model.explorer import Explorer
-from ..model.source import Source
-from .live_layer import LiveLayer
+from napari_maxtree.widgets.canvas.live_layer import LiveLayer
+from napari_maxtree.widgets.model.browser import Browser
+from napari_maxtree.widgets.model.explorer import Explorer
+from napari_maxtree.widgets.model.source import Source
 
 _SLIP = 3  # screen pixels that a click may move
 
@@ -36,7 +36,7 @@ class Picking:
 
     def _pick(self, event: Any) -> None:
         explorer = self._explorer
-        if explorer.trees is None:
+        if explorer.trees is None or explorer.layer.ndim != len(explorer.trees.frames.shape):
             return
         source, frames, dims = explorer.trees.source, explorer.trees.frames, explorer.viewer.dims
         if dims.ndisplay == 3 and len(frames.shape) >= 3:

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ...frames import Index
-from ...hierarchy import Hierarchy, nearest_kept
-from ...tree import Tree
-from .explorer import Explorer
-from .jobs import Derived
-from .scale import number_text
-from .tuning import Spectrum, Tuning
+from napari_maxtree.frames import Index
+from napari_maxtree.hierarchy import Hierarchy, nearest_kept
+from napari_maxtree.tree import Tree
+from napari_maxtree.widgets.model.explorer import Explorer
+from napari_maxtree.widgets.model.jobs import Derived
+from napari_maxtree.widgets.model.scale import number_text
+from napari_maxtree.widgets.model.tuning import Spectrum, Tuning
 
 # Above this, each attribute costs too much memory to compute just for one node's list.
 _FEW_NODES = 2_000_000
@@ -167,6 +167,17 @@ class Browser:
             start = float(hierarchy.start[first])
             size -= 2 * start
         return start, low, size, (high - low) or 1.0
+
+    def first_window(self) -> Window | None:
+        """The tall structures with some margin, or everything if they are spread that wide."""
+        hierarchy, everything = self.hierarchy.value, self.window_on(0)
+        if hierarchy is None or everything is None:
+            return None
+        left, right = hierarchy.peaks
+        width = 1.3 * (right - left)
+        if width > everything[2] / 3:
+            return everything
+        return (left + right - width) / 2, everything[1], width, everything[3]
 
     def window_to_reveal(self) -> Window | None:
         """A window on the selected node, if it is out of sight or too thin to see."""

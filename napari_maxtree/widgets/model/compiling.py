@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
-from ...recipe import Criterion, Recipe
+from napari_maxtree.recipe import Criterion, Recipe
 
 
 class CompileWatch(event.Listener):

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from psygnal import Signal
 
-from ...attributes import ATTRIBUTES
-from ...frames import Frames, Index
-from ...limits import check_fits
-from ...recipe import Criterion, Recipe
-from ...tree import Tree
-from .jobs import Jobs, Post, Progress
-from .result import Result
-from .source import Source, levels_of
-from .tasks import TASKS
-from .trees import Built, Trees, tree_settings
+from napari_maxtree.attributes import ATTRIBUTES
+from napari_maxtree.frames import Frames, Index
+from napari_maxtree.limits import check_fits
+from napari_maxtree.recipe import Criterion, Recipe
+from napari_maxtree.tree import Tree
+from napari_maxtree.widgets.model.jobs import Jobs, Post, Progress
+from napari_maxtree.widgets.model.result import Result
+from napari_maxtree.widgets.model.source import Source, levels_of
+from napari_maxtree.widgets.model.tasks import TASKS
+from napari_maxtree.widgets.model.trees import Built, Trees, tree_settings
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ class Explorer:
             self.tell(str(error))
             return
         self._chosen_kind = settings.get("kind", self._chosen_kind)
-        if "criteria" in settings:
+        if settings.keys() & {"criteria", "rule", "most_prominent", "output"}:
             self._task_waits = False
         self._set(recipe)
         self.changed.emit()
@@ -254,6 +254,8 @@ class Explorer:
         frames = self.frames
         if self.source is None or frames is None or not frames.others:
             return ()
+        if self.layer.ndim != len(frames.shape):  # its data was replaced, and awaits a rebuild
+            return self.index
         voxel = self.source.voxel_at(self.viewer.dims.point)
         return tuple(int(np.clip(voxel[a], 0, frames.shape[a] - 1)) for a in frames.others)
 

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
-from ... import io
-from ...io.layers import layer_image
-from ...measurements import write_csv
-from ...outputs import frame_columns, frame_outputs
-from ...recipe import Recipe
-from ...tree import Tree, load
-from .browser import Browser
-from .explorer import Explorer
-from .jobs import Progress
-from .source import Source, contrast_of, lazy
-from .trees import Built
-from .whole_volume import filter_to_zarr
+from napari_maxtree import io
+from napari_maxtree.io.layers import layer_image
+from napari_maxtree.measurements import write_csv
+from napari_maxtree.outputs import frame_columns, frame_outputs
+from napari_maxtree.recipe import Recipe
+from napari_maxtree.tree import Tree, load
+from napari_maxtree.widgets.model.browser import Browser
+from napari_maxtree.widgets.model.explorer import Explorer
+from napari_maxtree.widgets.model.jobs import Progress
+from napari_maxtree.widgets.model.source import Source, contrast_of, lazy
+from napari_maxtree.widgets.model.trees import Built
+from napari_maxtree.widgets.model.whole_volume import filter_to_zarr
 
 PathLike = str | os.PathLike[str]
 
@@ -75,11 +75,13 @@ class Exports:
             return results[recipe.output]
 
         def done(array: np.ndarray) -> str:
+            chosen = list(explorer.viewer.layers.selection)
             layer = explorer.viewer.add_layer(Layer.create(array, options, kind))
             if labels:
                 return f"{len(layer.features):,} objects, measured in the layer's features."
             if recipe.output == explorer.recipe.output:
                 layer.visible = False  # it would cover the live layer, and the sliders seem dead
+                explorer.viewer.layers.selection = chosen
                 return f"Kept as “{layer.name}”, hidden so that you can go on tuning."
             return f"Added “{layer.name}”."
 

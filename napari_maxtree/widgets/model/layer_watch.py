@@ -7,7 +7,7 @@ from weakref import WeakSet
 
 from napari.layers import Image, Labels
 
-from .explorer import Explorer
+from napari_maxtree.widgets.model.explorer import Explorer
 
 # Layers that a panel redraws are no input for any panel.
 TRANSIENT: WeakSet[Any] = WeakSet()
@@ -79,6 +79,8 @@ class LayerWatch:
             if explorer.recipe.mask == "image":
                 explorer.update(mask="none")
         if explorer.layer not in inputs:
+            if explorer.layer is not None:
+                explorer.jobs.cancel("export")
             active = explorer.viewer.layers.selection.active
             explorer.choose_layer(active if active in inputs else next(reversed(inputs), None))
         explorer.changed.emit()

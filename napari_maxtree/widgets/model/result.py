@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ...filters import residue
-from ...frames import Index
-from ...outputs import node_values
-from ...recipe import Recipe
-from .jobs import Progress
-from .trees import Built, Trees
+from napari_maxtree.filters import residue
+from napari_maxtree.frames import Index
+from napari_maxtree.outputs import node_values
+from napari_maxtree.recipe import Recipe
+from napari_maxtree.widgets.model.jobs import Progress
+from napari_maxtree.widgets.model.trees import Built, Trees
 
 Reader = Callable[[tuple[slice, ...]], np.ndarray]
 

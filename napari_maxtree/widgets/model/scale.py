@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...attributes import ATTRIBUTES
-from ...tree import Tree
+from napari_maxtree.attributes import ATTRIBUTES
+from napari_maxtree.tree import Tree
 
 
 def rounded(value: float, digits: int) -> float:
@@ -92,7 +92,7 @@ class Scale:
 
     def ticks(self) -> list[tuple[float, str]]:
         """A few round values with their positions."""
-        if self.logarithmic and self.most > 30 * self.least:
+        if self.logarithmic and self.most > 100 * self.least:
             powers = range(math.ceil(math.log10(self.least)), int(math.log10(self.most) // 1) + 1)
             values = [10.0**power for power in powers[:: len(powers) // 6 + 1]]
         else:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...io.layers import RECIPE, SOURCE
-from ...io.units import METRES, factor, short_unit
-from ...recipe import Recipe
+from napari_maxtree.io.layers import RECIPE, SOURCE
+from napari_maxtree.io.units import METRES, factor, short_unit
+from napari_maxtree.recipe import Recipe
 
 LOOKS = ["colormap", "contrast_limits", "gamma", "iso_threshold", "attenuation"]
 SUFFIXES = {
@@ -200,7 +200,7 @@ class Source:
         metadata = {RECIPE: recipe.to_dict()}
         if SOURCE in layer.metadata:
             metadata[SOURCE] = layer.metadata[SOURCE]
-        options = {
+        options: dict[str, Any] = {
             "name": f"{layer.name} {suffix or SUFFIXES[recipe.output]}",
             "metadata": metadata,
         }

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...recipe import Criterion
-from .scale import rounded
-from .trees import Built
+from napari_maxtree.recipe import Criterion
+from napari_maxtree.widgets.model.scale import rounded
+from napari_maxtree.widgets.model.trees import Built
 
 # The non-compactness of a ball, the lowest there is, by the number of axes.
 _BALL = {1: 1 / 12, 2: 0.159, 3: 0.231}

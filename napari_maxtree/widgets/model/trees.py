@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ...frames import Index
-from ...limits import free_memory
-from ...recipe import Recipe
-from ...tree import Tree
-from .jobs import Progress
-from .source import Source
+from napari_maxtree.frames import Index
+from napari_maxtree.limits import free_memory
+from napari_maxtree.recipe import Recipe
+from napari_maxtree.tree import Tree
+from napari_maxtree.widgets.model.jobs import Progress
+from napari_maxtree.widgets.model.source import Source
 
 # Room for the attributes that a tree gains after it is counted.
 _BYTES_PER_NODE = 48

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...attributes import ATTRIBUTES
-from ...recipe import Criterion, Recipe
-from ...tree import Tree
-from .explorer import Explorer
-from .jobs import Derived
-from .scale import Scale, number_text, parse_number
+from napari_maxtree.attributes import ATTRIBUTES
+from napari_maxtree.recipe import Criterion, Recipe
+from napari_maxtree.tree import Tree
+from napari_maxtree.widgets.model.explorer import Explorer
+from napari_maxtree.widgets.model.jobs import Derived
+from napari_maxtree.widgets.model.scale import Scale, number_text, parse_number
 
 _BINS = 64
 # Above this, counting the kept nodes waits for a pause, so that a drag has the cores to itself.
@@ -117,7 +117,7 @@ class Tuning:
         return f"{self.title(criterion.attribute)}: {', '.join(parts) or 'any'}"
 
     def activate(self, position: int) -> None:
-        self._active = position
+        self._active = max(position, 0)
         self._explorer.changed.emit()
 
     def choose_attribute(self, attribute: str) -> None:

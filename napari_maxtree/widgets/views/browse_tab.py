@@ -6,10 +6,10 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import QListWidget, QShortcut, QSizePolicy, QTabWidget
 
-from ..state import PanelState
-from .icicle import IciclePlot
-from .node_list import NodeList
-from .view import View, named
+from napari_maxtree.widgets.state import PanelState
+from napari_maxtree.widgets.views.icicle import IciclePlot
+from napari_maxtree.widgets.views.node_list import NodeList
+from napari_maxtree.widgets.views.view import View, named
 
 
 class BrowseTab(View):
@@ -37,9 +37,21 @@ class BrowseTab(View):
         moves = []
         self.shortcuts = []
         for name, text, tip, key, act in (
-            ("parent", "Parent", "the larger structure around", "Alt+Up", browser.to_parent),
-            ("child", "Largest child", "the largest part of", "Alt+Down", browser.to_largest_child),
-            ("fork", "Next branching", "the next split within", "Alt+Right", browser.to_next_fork),
+            ("parent", "Parent", "the larger structure around", "Alt+Left", browser.to_parent),
+            (
+                "child",
+                "Largest child",
+                "the largest part of",
+                "Alt+Right",
+                browser.to_largest_child,
+            ),
+            (
+                "fork",
+                "Next branching",
+                "the next split within",
+                "Alt+Shift+Right",
+                browser.to_next_fork,
+            ),
         ):
             tip = f"Select {tip} this one ({key})."
             moves.append(self.button(name, text, tip, act, lambda: browser.hierarchy.value))

@@ -7,9 +7,9 @@ import numpy as np
 import pyqtgraph as pg
 from qtpy.QtCore import QRectF
 
-from ..model.tuning import Spectrum
-from ..state import PanelState
-from .plot import Plot
+from napari_maxtree.widgets.model.tuning import Spectrum
+from napari_maxtree.widgets.state import PanelState
+from napari_maxtree.widgets.views.plot import Plot
 
 _TIP = (
     "Where the image's structures lie by two attributes. Drag the box or its handles: "

@@ -3,13 +3,13 @@
 from qtpy.QtWidgets import QListWidget
 from superqt import QCollapsible
 
-from ...attributes import ATTRIBUTES
-from ...rules import RULES
-from ..model.tasks import TASKS
-from ..state import PanelState
-from .plot import Colours
-from .spectrum import SpectrumPlot
-from .view import View, named
+from napari_maxtree.attributes import ATTRIBUTES
+from napari_maxtree.rules import RULES
+from napari_maxtree.widgets.model.tasks import TASKS
+from napari_maxtree.widgets.state import PanelState
+from napari_maxtree.widgets.views.plot import Colours
+from napari_maxtree.widgets.views.spectrum import SpectrumPlot
+from napari_maxtree.widgets.views.view import View, named
 
 
 class FilterTab(View):
@@ -24,6 +24,7 @@ class FilterTab(View):
             lambda: explorer.task,
             explorer.choose_task,
         )
+        task.activated.connect(lambda _: explorer.choose_task(explorer.task))  # also the same again
         kind = self.setting(
             "kind",
             "Are your structures brighter than their surroundings, as in fluorescence, or darker?",
@@ -67,7 +68,7 @@ class FilterTab(View):
         )
         self._criteria = named(QListWidget(), "criteria", "Click one to put it on the sliders.")
         self.when(lambda: len(tuning.criteria) > 1, self.row(self._criteria))
-        self.on_input(self._criteria.currentRowChanged, lambda at: at < 0 or tuning.activate(at))
+        self.on_input(self._criteria.currentRowChanged, tuning.activate)
         self.watch(lambda: (list(map(tuning.describe, tuning.criteria)), tuning.active), self._list)
 
         more = named(QCollapsible("Most prominent only"), "more", "Keep a number of peaks.")

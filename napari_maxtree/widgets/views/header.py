@@ -1,9 +1,9 @@
 """The top of the panel: which image, and Build."""
 
-from ...frames import CHANNELS
-from ..model.source import levels_of
-from ..state import PanelState
-from .view import Options, View
+from napari_maxtree.frames import CHANNELS
+from napari_maxtree.widgets.model.source import levels_of
+from napari_maxtree.widgets.state import PanelState
+from napari_maxtree.widgets.views.view import Options, View
 
 
 class Header(View):

@@ -6,10 +6,10 @@ import numpy as np
 import pyqtgraph as pg
 from qtpy.QtCore import QRectF, Qt
 
-from ...hierarchy import Hierarchy
-from ..model.browser import Window
-from ..state import PanelState
-from .plot import Plot
+from napari_maxtree.hierarchy import Hierarchy
+from napari_maxtree.widgets.model.browser import Window
+from napari_maxtree.widgets.state import PanelState
+from napari_maxtree.widgets.views.plot import Plot
 
 _TIP = (
     "Each peak is a structure: as wide as it is large, as tall as it is bright. Blue is kept, "
@@ -67,7 +67,7 @@ class IciclePlot(Plot):
         self._hovered = 0
         if hierarchy:
             self.box.invertY(hierarchy.tree.kind == "min")
-            self._show(self._browser.window_on(0))
+            self._show(self._browser.first_window())
 
     def _reveal(self, _: Any) -> None:
         self._show(self._browser.window_to_reveal())

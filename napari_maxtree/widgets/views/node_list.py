@@ -5,10 +5,10 @@ from typing import Any
 from qtpy.QtCore import QModelIndex, Qt
 from qtpy.QtWidgets import QHeaderView, QSizePolicy, QTreeView
 
-from ...hierarchy import Hierarchy
-from ..state import PanelState
-from .node_rows import NodeRows
-from .view import View, named
+from napari_maxtree.hierarchy import Hierarchy
+from napari_maxtree.widgets.state import PanelState
+from napari_maxtree.widgets.views.node_rows import NodeRows
+from napari_maxtree.widgets.views.view import View, named
 
 _TIP = (
     "Each row is a structure; open it to see the smaller, brighter ones inside, largest first. "
@@ -39,6 +39,11 @@ class NodeList(View):
         self.watch(lambda: browser.hierarchy.value, self._reset)
         self.watch(lambda: (browser.hierarchy.value, browser.node), self._reveal)
         self.watch(self._cell_inputs, self._repaint)
+
+        self.watch(
+            lambda: self.tuning.criterion.attribute in ("area", "level"),  # listed already
+            lambda repeats: view.setColumnHidden(2, repeats),
+        )
 
     def _cell_inputs(self) -> tuple[Any, ...]:
         columns = self._browser.columns.value

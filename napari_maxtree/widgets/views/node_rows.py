@@ -5,8 +5,8 @@ from typing import Any
 from qtpy.QtCore import QAbstractItemModel, QModelIndex, Qt
 from qtpy.QtGui import QColor
 
-from ...hierarchy import Hierarchy
-from ..state import PanelState
+from napari_maxtree.hierarchy import Hierarchy
+from napari_maxtree.widgets.state import PanelState
 
 _BATCH = 50
 _TOP = QModelIndex()

@@ -8,9 +8,9 @@ from napari.utils.theme import get_theme
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QSizePolicy
 
-from ..canvas.highlight import COLOUR
-from ..state import PanelState
-from .view import View, named
+from napari_maxtree.widgets.canvas.highlight import COLOUR
+from napari_maxtree.widgets.state import PanelState
+from napari_maxtree.widgets.views.view import View, named
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from functools import partial
 
 from qtpy.QtWidgets import QApplication
 
-from ..state import PanelState
-from .view import View
+from napari_maxtree.widgets.state import PanelState
+from napari_maxtree.widgets.views.view import View
 
 
 class ResultsTab(View):

@@ -2,10 +2,10 @@
 
 from functools import partial
 
-from ...checks import NEIGHBOURS
-from ..model.scale import number_text
-from ..state import PanelState
-from .view import View
+from napari_maxtree.checks import NEIGHBOURS
+from napari_maxtree.widgets.model.scale import number_text
+from napari_maxtree.widgets.state import PanelState
+from napari_maxtree.widgets.views.view import View
 
 _MOST_AXES = 6
 _MASKS = [

@@ -7,9 +7,9 @@ import numpy as np
 import pyqtgraph as pg
 from qtpy.QtGui import QColor
 
-from ..model.tuning import Spectrum
-from ..state import PanelState
-from .plot import Plot
+from napari_maxtree.widgets.model.tuning import Spectrum
+from napari_maxtree.widgets.state import PanelState
+from napari_maxtree.widgets.views.plot import Plot
 
 _TIP = (
     "How much of the image's signal belongs to structures of each size or shape. Separate humps "

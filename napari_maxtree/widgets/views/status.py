@@ -5,9 +5,9 @@ import time
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QProgressBar, QStackedWidget
 
-from ..model.explorer import Notice
-from ..state import PanelState
-from .view import View, named
+from napari_maxtree.widgets.model.explorer import Notice
+from napari_maxtree.widgets.state import PanelState
+from napari_maxtree.widgets.views.view import View, named
 
 # Work that ends sooner than this shows no progress bar, which would only flicker.
 _PATIENCE = 0.25

@@ -6,9 +6,9 @@ from typing import Any
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLineEdit, QSlider, QStyle
 
-from ..model.scale import number_text
-from ..state import PanelState
-from .view import View, named
+from napari_maxtree.widgets.model.scale import number_text
+from napari_maxtree.widgets.state import PanelState
+from napari_maxtree.widgets.views.view import View, named
 
 STEPS = 1000
 

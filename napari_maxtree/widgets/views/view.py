@@ -12,11 +12,12 @@ from qtpy.QtWidgets import (
     QHBoxLayout,
     QLabel,
     QSizePolicy,
+    QSpinBox,
     QVBoxLayout,
     QWidget,
 )
 
-from ..state import PanelState
+from napari_maxtree.widgets.state import PanelState
 
 Options = Sequence[tuple[str, Any]]
 
@@ -139,7 +140,9 @@ class View(QWidget):
     def count(
         self, name: str, tip: str, least: int, read: Callable[[], int], write: Callable[[int], Any]
     ) -> Any:
-        box = named(widgets.SpinBox(min=least, max=999_999).native, name, tip)
+        box = named(QSpinBox(), name, tip)
+        box.setRange(least, 2**31 - 1)
+        box.setMaximumWidth(110)
         box.setKeyboardTracking(False)
         self.watch(read, box.setValue)
         self.on_input(box.valueChanged, write)

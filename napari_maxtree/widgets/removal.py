@@ -1,0 +1,30 @@
+"""Removes layers without upsetting napari's OpenGL state."""
+
+from contextlib import suppress
+from typing import Any
+
+from qtpy.QtWidgets import QOpenGLWidget, QWidget
+
+
+class LayerRemover:
+    """When a layer goes, napari sends its queued OpenGL commands to whichever context is current.
+
+    Outside a repaint that is the window's, not the canvas's, and the next 3D drawing can crash.
+    """
+
+    def __init__(self, viewer: Any) -> None:
+        self._viewer = viewer
+        self._canvas: Any = None
+
+    def find_canvas(self, docked: QWidget) -> None:
+        while (above := docked.parentWidget()) is not None:
+            docked = above
+        canvases = docked.findChildren(QOpenGLWidget)
+        self._canvas = max(canvases, key=lambda each: each.height(), default=None)
+
+    def __call__(self, layer: Any) -> None:
+        if layer in self._viewer.layers:
+            if self._canvas is not None:
+                with suppress(RuntimeError):  # the window is gone
+                    self._canvas.makeCurrent()
+            self._viewer.layers.remove(layer)

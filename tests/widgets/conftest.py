@@ -1,0 +1,58 @@
+"""A real napari window, and a user who works the panel with mouse and keyboard."""
+
+import gc
+import os
+import sys
+
+import numpy as np
+import pytest
+
+if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+    collect_ignore_glob = ["test_*.py"]  # Qt would abort; `make test` brings a virtual display
+
+
+@pytest.fixture(scope="session")
+def window(qapp):
+    """One viewer for all tests, since each takes a second to open."""
+    import napari
+
+    viewer = napari.Viewer()
+    viewer.window.set_geometry(0, 0, 1366, 728)
+    gc.freeze()  # napari collects garbage for each layer removed, which would be half the time
+    yield viewer
+    gc.unfreeze()
+    viewer.close()
+
+
+@pytest.fixture
+def viewer(window):
+    yield window
+    window.layers.clear()
+    window.dims.ndisplay = 2
+
+
+@pytest.fixture
+def user(viewer, qtbot, monkeypatch):
+    from tests.widgets.user import User
+
+    user = User(viewer, qtbot, monkeypatch)
+    yield user
+    user.close()
+
+
+@pytest.fixture
+def spots():
+    """On a background of 10: a square with a peak, a long bar, and a speck."""
+    image = np.full((60, 80), 10, np.uint8)
+    image[5:25, 5:25] = 100
+    image[10:15, 10:15] = 200
+    image[40:43, 10:70] = 150
+    image[10:12, 60:62] = 250
+    return image
+
+
+@pytest.fixture(scope="session")
+def phantom():
+    from napari_maxtree.samples import vessel_phantom
+
+    return vessel_phantom((48, 56, 64))
