@@ -33,7 +33,7 @@ def _vessels(shape: Shape) -> np.ndarray:
 
 
 def _nested_maxima(shape: Shape) -> np.ndarray:
-    """Equal peaks between valleys that deepen along a path (Wilkinson and Roerdink 2000, fig. 3)."""
+    """Equal peaks between ever deeper valleys (Wilkinson and Roerdink 2000, Figure 3)."""
     place = np.arange(np.prod(shape), dtype=np.int64)
     line = np.where(place % 2, 65535, 65534 - place * 65534 // place.size).astype(np.uint16)
     image = line.reshape(-1, shape[-1])

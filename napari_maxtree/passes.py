@@ -62,10 +62,22 @@ class Passes:
 
     def paint(self, values: Array, nodes: Array, out: Array) -> Array:
         """`values[nodes]`, for C-ordered `nodes` and `out`."""
-        table, flat = frozen(unsigned(values)), frozen(nodes.reshape(-1))
-        target = unsigned(out.reshape(-1))
+        shape, block = grid.squeezed(nodes.shape), self.block
+        if nodes.shape != self.node_map.shape or self.bounds.size <= 2 or shape[0] == 1:
+            shape, block = (1, nodes.size, 1), (1, SPAN, 1)
+        # One row of blocks at a time: a whole plane would cross more nodes than the cache holds.
+        plane, band = shape[1] * shape[2], block[1] * shape[2]
+        table, source = frozen(unsigned(values)), frozen(nodes.reshape(shape[0], plane))
+        target = unsigned(out.reshape(source.shape))
+
+        def paint_blocks(corner: tuple[int, int]) -> None:
+            planes, start = slice(corner[0], corner[0] + block[0]), corner[1]
+            gather(table, source[planes], start, min(start + band, plane), target[planes])
+
+        # Threads that start on different planes do not wait for the same fresh pages.
+        corners = [(z, k) for k in range(0, plane, band) for z in range(0, shape[0], block[0])]
         with Team(self.workers) as team:
-            team.spans(lambda a, b: gather(table, flat[a:b], target[a:b]), flat.size, span=2 * SPAN)
+            team.map(paint_blocks, corners)
         return out
 
     def _runs(self) -> list[tuple[int, int]]:

@@ -147,7 +147,7 @@ class Tree:
         """One value per node, computed on first use. `attributes.ATTRIBUTES` lists the names."""
         entry = attributes.find(name, self.ndim)
         if name == "area":
-            return self._once(name, lambda: self._passes.each(np.int64, self._measures.area))
+            return self._once(name, lambda: self._passes.each(_widened, self._measures.area))
         return self._once(name, lambda: entry.compute(self._measures))
 
     def centroid(self) -> Array:
@@ -286,6 +286,10 @@ class Tree:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the tree for `load`. The old file stays whole until the new one is complete."""
         storage.save(path, self._record)
+
+
+def _widened(counts: Array) -> Array:
+    return counts.astype(np.int64)
 
 
 def _into(

@@ -45,11 +45,12 @@ class _Graph:
 
     def sweep(self, name: str, source: da.Array) -> HighLevelGraph:
         """The tasks added since the last sweep, as one layer."""
-        graph = HighLevelGraph.from_collections(name, self.layer, [source, *self.needs])
+        needed: list[Any] = [source, *self.needs]
+        graph = HighLevelGraph.from_collections(name, self.layer, needed)
         self.layer = {}
         return graph
 
-    def read_again(self, source: da.Array, last: TaskRef) -> da.Array:
+    def read_again(self, source: da.Array, last: Any) -> da.Array:
         name = last.key[0]
         self.needs.append(Delayed(last.key, self.sweep(name, source), layer=name))
         return bind(self.array, self.needs[-1], seed=name, assume_layers=True)

@@ -58,7 +58,7 @@ def drop_repeats(team: Team, parts: Parts) -> Parts:
     compact(0)
     team.map(compact, range(1, len(runs)))
     node_map = np.empty_like(parts.node_map[-1:])
-    old, new = frozen(parts.node_map[-1]), node_map[0]
-    team.spans(lambda a, b: gather(frozen(number), old[a:b], new[a:b]), old.size)
+    old = frozen(parts.node_map[-1:])
+    team.spans(lambda a, b: gather(frozen(number), old, a, b, node_map), old.size)
     parent, level, area = pruned
     return Parts(parent, level, area, node_map, np.maximum(first[1:], 1), parts.block)

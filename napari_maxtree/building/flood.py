@@ -20,16 +20,35 @@ class _BlockTree(NamedTuple):
     inner: tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
+class _Arena:
+    """Cuts small arrays from large ones. NumPy gives those huge pages, which cost less to touch."""
+
+    def __init__(self) -> None:
+        self._free = np.empty(0, np.uint8)
+
+    def take(self, count: int, dtype: type) -> np.ndarray:
+        size = count * np.dtype(dtype).itemsize
+        if size > self._free.size:
+            self._free = np.empty(max(size, 32 << 20), np.uint8)
+        taken, self._free = self._free[:size], self._free[size + -size % 16 :]
+        return taken.view(dtype)
+
+
 class _Flooder:
     """Floods the blocks of one image, each thread in scratch arrays of its own."""
 
     def __init__(
-        self, layers: Sequence[np.ndarray], flip: int, shape: grid.Shape, connectivity: int
+        self,
+        layers: Sequence[np.ndarray],
+        flip: int,
+        shape: grid.Shape,
+        connectivity: int,
+        maps: int,
     ) -> None:
         self.layers, self.shape = layers, shape
         self.flip = layers[0].dtype.type(flip)
         self.block = depth, height, width = grid.block_shape(shape)
-        self.node_map = np.zeros((len(layers), layers[0].size), np.int32)
+        self.node_map = np.zeros((maps, layers[0].size), np.int32)
         self.seams = tuple(
             np.zeros((count - 1, 2, *shape[:axis], *shape[axis + 1 :]), np.int32)
             for axis, count in enumerate(grid.block_counts(shape, self.block))
@@ -41,20 +60,20 @@ class _Flooder:
         self.strides = (padded[1] * padded[2], padded[2], margin)
         self.layer_size = -(-(math.prod(padded) + 2 * margin) // 64) * 64
         self.second_layer = self.layer_size if len(layers) == 2 else None
-        self.offsets = tuple(offsets + [self.layer_size] * (len(layers) - 1))
+        self.offsets = tuple(offsets)
         self.steps = np.array(self.offsets, np.int64)
         self._local = threading.local()
 
-    def _scratch(self) -> tuple[np.ndarray, tuple[np.ndarray, ...], np.ndarray]:
+    def _scratch(self) -> tuple[np.ndarray, tuple[np.ndarray, ...], np.ndarray, _Arena]:
         if not hasattr(self._local, "arrays"):
             cells = np.empty((len(self.layers), self.layer_size), np.int32)
             heads, open_node, open_area = np.zeros((3, 256**self.flip.itemsize), np.int32)
             queues = (heads, np.zeros(flood.BITS_SIZE, np.int64), open_node, open_area)
-            self._local.arrays = cells, queues, np.empty((cells.size, 4), np.int32)
+            self._local.arrays = cells, queues, np.empty((cells.size, 4), np.int32), _Arena()
         return self._local.arrays
 
     def __call__(self, box: np.ndarray) -> _BlockTree:
-        cells, queues, closed = self._scratch()
+        cells, queues, closed, arena = self._scratch()
         shape, strides = self.shape, self.strides
         ranges = [flood.key_range(keys, self.flip, shape, box) for keys in self.layers]
         lowest = min(least for least, _ in ranges)
@@ -69,15 +88,15 @@ class _Flooder:
             count = flood.flood(
                 cells.ravel(), self.offsets, self.steps, self.second_layer, queues, closed, voxels
             )
-            for layer, node_map in zip(cells, self.node_map, strict=True):
+            for layer, node_map in zip(cells[::-1], self.node_map[::-1], strict=False):
                 flood.store(layer, shape, box, strides, node_map)
-            place = np.zeros(count, np.int32)
+            place = arena.take(count, np.int32)
             sharing = numbering.place_nodes(
                 cells[0], box, strides, self.block, self.seams, closed, place
             )
         rest = place.size - sharing
-        inner = np.empty(rest, np.int32), np.empty(rest, np.uint16), np.empty(rest, np.int32)
-        shared = np.empty((sharing, 4), np.int32)
+        inner = arena.take(rest, np.int32), arena.take(rest, np.uint16), arena.take(rest, np.int32)
+        shared = arena.take(4 * sharing, np.int32).reshape(-1, 4)
         numbering.split_nodes(closed, place, lowest, shared, inner)
         return _BlockTree(place, shared, inner)
 
@@ -89,12 +108,14 @@ def flood_tree(
     shape: grid.Shape,
     connectivity: int,
     share: float,
+    maps: int = 1,
 ) -> Parts:
     """The max-tree of `keys ^ flip`, with levels as the keys have them.
 
     `layers` are flat uint8 or uint16 keys: the image's, or the mask's and then the image's.
+    The last `maps` of them get a node map.
     """
-    flooder = _Flooder(layers, flip, shape, connectivity)
+    flooder = _Flooder(layers, flip, shape, connectivity, maps)
     block, node_map = flooder.block, flooder.node_map
     boxes = grid.block_boxes(shape, block)
     blocks = team.map(flooder, list(boxes), 0.8 * share)

@@ -1,8 +1,9 @@
 """The hybrid build of Moschini et al. 2018, for keys of any width."""
 
-import itertools
 import math
 from bisect import bisect_left, bisect_right
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,14 +13,15 @@ from napari_maxtree.building.keys import Keys
 from napari_maxtree.building.parts import Parts
 from napari_maxtree.building.sorting import sort_voxels
 from napari_maxtree.checks import frozen
-from napari_maxtree.kernels import numbering, refine
-from napari_maxtree.kernels.paint import gather
+from napari_maxtree.kernels import links, numbering, refine
 from napari_maxtree.threads import SPAN, Team
+
+_SPAN = SPAN // 4  # these kernels take longer per voxel than most
 
 
 def band_count(workers: int) -> int:
     """Bands differ in cost, so each worker gets several. Many more make pilot walks long."""
-    return min(max(8, 2 * workers), 255)
+    return min(max(4, 2 * workers), 255)
 
 
 def _band_edges(keys: np.ndarray, flip: int, bands: int) -> list[int]:
@@ -28,7 +30,7 @@ def _band_edges(keys: np.ndarray, flip: int, bands: int) -> list[int]:
     for target in (keys.size * k // bands for k in range(1, bands)):
         key = int(keys[target]) ^ flip
         sides = (cut(keys, key, key=lambda k: int(k) ^ flip) for cut in (bisect_left, bisect_right))
-        edges.add(min(sides, key=lambda side: abs(side - target)))  # noqa: B023
+        edges.add(min(sides, key=lambda side: abs(side - target)))
     return sorted(edges)
 
 
@@ -50,110 +52,147 @@ def _link_rules(shape: grid.Shape, connectivity: int) -> tuple[list[grid.Step], 
 
 
 def _links(
-    team: Team, rank: np.ndarray, shape: grid.Shape, connectivity: int
+    team: Team, keys: np.ndarray, flip: Any, shape: grid.Shape, connectivity: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each voxel's links, and the offset that each bit of them stands for."""
     voxels, width = math.prod(shape), shape[2]
     steps, rules, count = _link_rules(shape, connectivity)
-    is_dual = rank.size > voxels
+    is_dual = keys.size > voxels
     offsets = grid.flat_offsets(steps[:count], shape) + [voxels, -voxels] * is_dual
-    links = np.empty(rank.size, np.uint8 if len(offsets) <= 8 else np.int32)
+    bits = np.empty(keys.size, np.uint8 if len(offsets) <= 8 else np.int32)
     step_table = np.array(steps, np.int64)
 
     def link_rows(start: int, stop: int) -> None:
         higher = np.empty(width, np.int32)
-        refine.find_links(rank, shape, start, stop, step_table, rules, higher, links)
+        links.find_links(keys, flip, shape, (start, stop), step_table, rules, higher, bits)
         if is_dual:
-            refine.link_layers(rank, start * width, stop * width, 1 << count, links)
+            links.link_layers(keys, flip, start * width, stop * width, 1 << count, bits)
 
-    team.spans(link_rows, voxels // width, span=1 + SPAN // 4 // width)
-    return links, np.array(offsets, np.int64)
-
-
-def _pilot(
-    team: Team, rank: np.ndarray, edges: list[int], shape: grid.Shape, connectivity: int
-) -> Parts:
-    """The max-tree of the image quantised to its bands."""
-    if len(edges) == 2:
-        root = np.zeros(1, np.int32)
-        team.advance(0.15)
-        return Parts(root, np.zeros(1, np.uint8), root, root[None], root + 1, shape)
-    band = np.zeros(rank.size, np.uint8)
-    cuts = np.array(edges[1:-1], np.int32)
-    team.spans(lambda a, b: refine.quantise(rank[a:b], cuts, band[a:b]), rank.size, span=SPAN // 4)
-    layers = list(frozen(band).reshape(-1, math.prod(shape)))
-    return flood_tree(team, layers, 0, shape, connectivity, 0.15)
+    team.spans(link_rows, voxels // width, span=1 + _SPAN // width)
+    return bits, np.array(offsets, np.int64)
 
 
-def hybrid_tree(team: Team, keys: Keys, shape: grid.Shape, connectivity: int, bands: int) -> Parts:
-    """The max-tree of the keys, its nodes sorted by level. Takes the layers out of `keys`.
+class _Hybrid:
+    """The steps of the build, in order. Each drops the arrays that it is the last to need.
 
-    Arrays are reused and dropped as early as possible, since each costs 4 or 8 bytes a voxel.
+    Every one costs 4 or 8 bytes a voxel.
     """
-    voxels = math.prod(shape)
-    flat = keys.layers[0] if len(keys.layers) == 1 else np.concatenate(keys.layers)
-    keys.layers.clear()
-    flat = flat.astype(np.promote_types(flat.dtype, np.uint32), copy=False)
-    level, order = sort_voxels(team, flat, keys.flip, 0.2)
-    del flat
-    size = order.size
-    rank = np.empty(size, np.int32)
-    team.spans(lambda a, b: refine.invert(order, a, b, rank), size, 0.05, SPAN // 2)
-    edges = _band_edges(level, keys.flip, bands)
-    runs = list(itertools.pairwise(edges))
 
-    pilot = _pilot(team, rank, edges, shape, connectivity)
-    adopter, base = np.full((2, pilot.parent.size), -1, np.int32)
-    guide = (pilot.node_map.reshape(-1), pilot.parent, pilot.level, adopter)
-    graph = (order, rank, *_links(team, rank, shape, connectivity))
-    pilot_area = pilot.area
-    above = np.empty(size, np.int32)
+    def __init__(self, team: Team, keys: Keys, shape: grid.Shape, bands: int) -> None:
+        self.team, self.shape = team, shape
+        flat = keys.layers[0] if len(keys.layers) == 1 else np.concatenate(keys.layers)
+        keys.layers.clear()
+        self.keys = frozen(flat.astype(np.promote_types(flat.dtype, np.uint32), copy=False))
+        del flat
+        self.flip, self.size = self.keys.dtype.type(keys.flip), self.keys.size
+        self.level, self.order = sort_voxels(team, self.keys, keys.flip, 0.2)
+        self.edges = _band_edges(self.level, keys.flip, bands)
+        self.bands = range(len(self.edges) - 1)
 
-    def refine_band(number: int) -> int:
-        start, stop = runs[number]
-        sets, state = np.empty((stop - start, 3), np.int32), np.array([0, 0, stop], np.int64)
-        for high in range(stop, start, -SPAN):
-            low = max(start, high - SPAN)
-            refine.refine(level, graph, guide, (number, start, stop), low, high, sets, above, state)
-            team.advance(0.45 * (high - low) / size)
-        refine.close_band(sets[: state[0]], guide[0], above, base)
-        return stop - start - int(state[1])
+    def guide(self, connectivity: int) -> None:
+        """Build the pilot tree, the max-tree of the image quantised to its bands."""
+        team, flip = self.team, self.flip
+        self.links, self.offsets = _links(team, self.keys, flip, self.shape, connectivity)
+        band, cuts = np.zeros(self.size, np.uint8), self.level[self.edges[1:-1]] ^ flip
+        team.spans(lambda a, b: links.quantise(self.keys[a:b], flip, cuts, band[a:b]), band.size)
+        del self.keys
+        self.band = frozen(band)
+        if len(self.bands) > 1:
+            layers = list(self.band.reshape(-1, math.prod(self.shape)))
+            parent, level, area, node_map, *_ = flood_tree(
+                team, layers, 0, self.shape, connectivity, 0.15, len(layers)
+            )
+        else:
+            parent = area = node_map = np.zeros(1, np.int32)
+            level = np.zeros(1, np.uint8)
+            team.advance(0.15)
+        self.pilot, self.pilot_area = (node_map.reshape(-1), parent, level[parent]), area
 
-    first_node = np.cumsum([0, *team.map(refine_band, range(len(runs)))])
-    del pilot
-    guide, graph = (), ()  # type: ignore[assignment]
+    def find_sources(self) -> int:
+        team, bits = self.team, self.links
+        self.source = source = np.empty(self.size, np.int32)
+        maxima = team.spans(lambda a, b: b - a - np.count_nonzero(bits[a:b]), bits.size, 0, _SPAN)
+        first = np.cumsum([self.pilot_area.size, *maxima])
+        graph = bits, self.offsets, self.band, self.pilot
+        team.spans(
+            lambda a, b: links.point_up(*graph, a, b, first[a // _SPAN], source),
+            self.size,
+            0.08,
+            _SPAN,
+        )
+        team.spans(partial(links.follow, source), self.size, 0.07, _SPAN)
+        return int(first[-1])
 
-    node_of = order
-    team.map(
-        lambda k: refine.number_nodes(level, above, *runs[k], first_node[k], node_of),
-        range(len(runs)),
-        0.05,
-    )
+    def refine(self, sources: int) -> None:
+        """Refine all bands at once."""
+        team, pilot = self.team, self.pilot
+        graph = self.order, self.source, self.band, self.links, self.offsets
+        sets = np.empty((sources, 2), np.int32)
+        team.spans(lambda a, b: sets[a:b].fill(-1), sources)
+        self.above = np.empty(self.size, np.int32)
 
-    def packed(by_band: np.ndarray) -> np.ndarray:
-        whole = np.empty(first_node[-1], by_band.dtype)
-        pieces = np.split(whole, first_node[1:-1])
-        team.map(
-            lambda k: np.copyto(pieces[k], by_band[edges[k] : edges[k] + pieces[k].size]),
-            range(len(runs)),
+        def refine_band(band: int) -> tuple[int, np.ndarray]:
+            start, stop = self.edges[band : band + 2]
+            adopted = np.empty((np.count_nonzero(pilot[2] == band), 2), np.int32)
+            extra = np.empty((refine.BATCH * self.offsets.size, 2), np.int32)
+            state = np.array([0, 0, stop], np.int64)
+            arrays = sets, self.above, adopted, (np.empty(refine.BATCH, np.int32), extra), state
+            for high in range(stop, start, -_SPAN):
+                low = max(start, high - _SPAN)
+                refine.refine(self.level, graph, pilot, band, low, high, *arrays)
+                team.advance(0.3 * (high - low) / self.size)
+            return stop - start - int(state[0]), adopted[: state[1]]
+
+        # The highest bands have the most merges, so they start first.
+        counts, self.adopted = zip(*team.map(refine_band, self.bands[::-1])[::-1], strict=True)
+        self.first_node = np.cumsum([0, *counts])
+        self.base = np.zeros(self.pilot_area.size, np.int32)
+        team.spans(
+            lambda a, b: refine.find_bases(sets[a:b], self.order, pilot[0], self.above, self.base),
+            sources,
+            span=_SPAN // 4,
+        )
+        del self.pilot, self.band, self.links
+
+    def _packed(self, by_band: np.ndarray) -> np.ndarray:
+        whole = np.empty(self.first_node[-1], by_band.dtype)
+        pieces = np.split(whole, self.first_node[1:-1])
+        self.team.map(
+            lambda k: np.copyto(pieces[k], by_band[self.edges[k] :][: pieces[k].size]), self.bands
         )
         return whole
 
-    level = packed(level)
-    parent = above = packed(above)
-    node_map = rank[-voxels:].copy() if size > voxels else rank
-    team.spans(
-        lambda a, b: gather(frozen(node_of), frozen(node_map[a:b]), node_map[a:b]), voxels, 0.05
-    )
-    area = np.zeros(parent.size, np.int32)
-    if size > voxels:  # only the image's layer counts
-        refine.count_own(node_map, area)
+    def finish(self) -> Parts:
+        """Number the nodes by level, and join the bands."""
+        team, edges, first_node = self.team, self.edges, self.first_node
+        node_of, node_map = np.empty(self.size, np.int32), self.source
+        team.map(
+            lambda k: refine.number_nodes(
+                self.level, self.above, edges[k], edges[k + 1], first_node[k], node_of
+            ),
+            self.bands,
+            0.05,
+        )
+        self.level = self._packed(self.level)
+        parent = self.above = self._packed(self.above)
+        area, mask_voxels = np.zeros(parent.size, np.int32), self.size - math.prod(self.shape)
 
-    def finish_band(k: int) -> None:
-        if size == voxels:
-            refine.count_own(node_of[slice(*runs[k])], area)
-        refine.adopt((adopter, pilot_area), base, node_of, *runs[k], (parent, area))
-        numbering.sum_areas(parent, area, first_node[k], first_node[k + 1])
+        def finish_band(k: int) -> None:
+            for start in range(edges[k], edges[k + 1], SPAN):
+                ranks = slice(start, min(start + SPAN, edges[k + 1]))
+                refine.spread_nodes(self.order[ranks], node_of[ranks], mask_voxels, node_map, area)
+                team.advance()
+            refine.adopt(self.adopted[k], self.base, self.pilot_area, node_of, (parent, area))
+            numbering.sum_areas(parent, area, first_node[k], first_node[k + 1])
 
-    team.map(finish_band, range(len(runs)), 0.05)
-    return Parts(parent, level, area, node_map[None], np.array([parent.size]), shape)
+        team.map(finish_band, self.bands, 0.15)
+        layers = node_map.reshape(-1, math.prod(self.shape))
+        return Parts(parent, self.level, area, layers, np.array([parent.size]), self.shape)
+
+
+def hybrid_tree(team: Team, keys: Keys, shape: grid.Shape, connectivity: int, bands: int) -> Parts:
+    """The max-tree of the keys, its nodes sorted by level. Takes the layers out of `keys`."""
+    build = _Hybrid(team, keys, shape, bands)
+    build.guide(connectivity)
+    build.refine(build.find_sources())
+    return build.finish()

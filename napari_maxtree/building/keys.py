@@ -39,13 +39,10 @@ class Keys(NamedTuple):
             keys = self.distinct[keys]
         keys = keys.astype(f"u{self.dtype.itemsize}", copy=False)
         if self.dtype.kind == "f":
-            team.spans(lambda start, stop: self._to_float_bits(keys[start:stop]), keys.size)
+            word = keys.dtype.type
+            sign, flip = word(1 << 8 * keys.itemsize - 1), word(order_flip(self.dtype, self.kind))
+            team.spans(lambda a, b: kernels.float_bits(keys[a:b], sign, flip), keys.size)
         return keys.view(self.dtype)
-
-    def _to_float_bits(self, keys: np.ndarray) -> None:
-        sign = keys.dtype.type(1 << 8 * keys.itemsize - 1)
-        keys ^= keys.dtype.type(order_flip(self.dtype, self.kind))
-        keys[:] = np.where(keys >= sign, keys - sign, -keys)
 
 
 def encode(team: Team, images: Sequence[np.ndarray], kind: str) -> Keys:

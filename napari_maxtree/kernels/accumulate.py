@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import ix, kernel, select
+from napari_maxtree.kernels.jit import i64, ix, kernel, select
 
 Array = np.ndarray
 SUM, MIN, MAX, SUM_POSITIVE = range(4)
@@ -36,8 +36,8 @@ def localise(nodes: Array, first: int, rows: int, row_of: Array, listed: Array, 
     """
     inner = row_of.size - 1
     for k in range(nodes.size):
-        node = np.int64(nodes[k])
-        row = np.int64(row_of[ix(min(node, inner))])
+        node = i64(nodes[k])
+        row = i64(row_of[ix(min(node, inner))])
         if row == 0:
             listed[ix(count)] = node
             count += 1

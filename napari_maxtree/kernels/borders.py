@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import helper, ix, select
+from napari_maxtree.kernels.jit import helper, i64, ix, select
 
 
 @helper
@@ -13,8 +13,8 @@ def locate(voxel: int, shape: Any, inside: np.ndarray) -> tuple[int, int, int, i
 
     `inside[axis]` holds those bits for a voxel that is first on the axis, and for one that is last.
     """
-    row = np.int64(ix(voxel) // ix(shape[2]))
-    z = np.int64(ix(row) // ix(shape[1]))
+    row = i64(ix(voxel) // ix(shape[2]))
+    z = i64(ix(row) // ix(shape[1]))
     at = (z, row - z * shape[1], voxel - row * shape[2])
     bits = -1
     for axis in range(3):

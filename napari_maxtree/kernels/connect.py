@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import helper, ix, kernel
+from napari_maxtree.kernels.jit import helper, i64, ix, kernel
 
 Array = np.ndarray
 # SKIP is some far ancestor, which stays one through every merge; it shortens the long walks of
@@ -21,11 +21,11 @@ MERGED = -1
 @helper
 def survivor(shared: Array, node: int) -> int:
     """The row that stands for this one after the merges so far."""
-    root = np.int64(node)
+    root = i64(node)
     while shared[ix(root), SKIP] == MERGED:
-        root = np.int64(shared[ix(root), PARENT])
+        root = i64(shared[ix(root), PARENT])
     while node != root:
-        following = np.int64(shared[ix(node), PARENT])
+        following = i64(shared[ix(node), PARENT])
         shared[ix(node), PARENT] = root
         node = following
     return root
@@ -34,12 +34,13 @@ def survivor(shared: Array, node: int) -> int:
 @helper
 def _last_at_or_above(shared: Array, node: int, level: int) -> int:
     while True:
-        lower = shared[ix(node), SKIP]
-        if shared[ix(lower), LEVEL] < level:
-            lower = shared[ix(node), PARENT]
-            if shared[ix(lower), LEVEL] < level:
-                return node
-        node = survivor(shared, lower)
+        row = shared[ix(node)]
+        if shared[ix(row[SKIP]), LEVEL] >= level:
+            row[SKIP] = node = survivor(shared, row[SKIP])
+        elif shared[ix(row[PARENT]), LEVEL] >= level:
+            row[PARENT] = node = survivor(shared, row[PARENT])
+        else:
+            return node
 
 
 @helper
@@ -103,7 +104,7 @@ def connect_seams(
                 above, below, before, after = ix(i - 1), ix(i + 1), ix(j - 1), ix(j + 1)
                 earlier = max(min(a[above, v], b[above, v]), min(a[u, before], b[u, before]))
                 later = max(min(a[below, v], b[below, v]), min(a[u, after], b[u, after]))
-                wanted = np.int64(min(a[u, v], b[u, v]) >= max(earlier + 1, later)) << 4
+                wanted = i64(min(a[u, v], b[u, v]) >= max(earlier + 1, later)) << 4
                 if connectivity > 1:
                     wanted |= _diagonals(a, b, i, j, connectivity)
                 k = 0
@@ -123,5 +124,5 @@ def _diagonals(a: Array, b: Array, i: int, j: int, connectivity: int) -> int:
         for k in range(9):
             u, v = ix(i + k // 3 - 1), ix(j + k % 3 - 1)
             higher = min(a[ix(i), ix(j)], b[u, v]) > max(a[u, v], b[ix(i), ix(j)])
-            wanted |= np.int64(higher) << k
+            wanted |= i64(higher) << k
     return wanted if connectivity == 3 else wanted & 0b010101010

@@ -6,14 +6,23 @@ last minus its node. Voxels at the lowest level are 0 throughout: they belong to
 node 0, and need no flooding, which makes background nearly free.
 
 For a dual-input tree (Ouzounis and Wilkinson 2007) the cells hold the mask, and a second layer
-holds the image: each of its cells has the mask's cell as its only neighbour.
+holds the image: each of its cells hangs from the mask's cell, and only these count as area.
 """
 
 from typing import Any
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import helper, highest_bit, ix, kernel, select
+from napari_maxtree.kernels.jit import (
+    helper,
+    highest_bit,
+    i64,
+    ix,
+    kernel,
+    positive_around,
+    prefetch,
+    select,
+)
 
 Array = np.ndarray
 # Columns of `closed`, which lists the nodes children first.
@@ -30,12 +39,22 @@ def row_starts(shape: Any, box: Array, strides: Any, z: int, y: int) -> tuple[in
     return voxel, strides[2] + z * strides[0] + y * strides[1]
 
 
+@helper
+def fetch_ahead(image: Array, shape: Any, box: Array, y: int, voxel: int) -> None:
+    """Prefetch a later row of a block. Rows are too short for the processor to see them coming."""
+    ahead = min(8, box[1, 1])
+    voxel += (ahead + (shape[1] - box[1, 1]) * (y + ahead >= box[1, 1])) * shape[2]
+    for x in range(0, min(box[1, 2], 128) + 63 // image.itemsize, 64 // image.itemsize):
+        prefetch(image, voxel + x)
+
+
 @kernel
 def key_range(keys: Array, flip: Any, shape: Any, box: Array) -> tuple[int, int]:
     least = most = keys[row_starts(shape, box, (0, 0, 0), 0, 0)[0]] ^ flip
     for z in range(box[1, 0]):
         for y in range(box[1, 1]):
             voxel, _ = row_starts(shape, box, (0, 0, 0), z, y)
+            fetch_ahead(keys, shape, box, y, voxel)
             for x in range(box[1, 2]):
                 key = keys[ix(voxel + x)] ^ flip
                 least = min(least, key)
@@ -84,28 +103,39 @@ def next_level(bits: Array, height: int) -> int:
 
 
 @helper
+def _close(closed: Array, at: int, node: int, parent: int, height: int, area: int) -> None:
+    row = closed[ix(at)]
+    row[NODE], row[PARENT], row[HEIGHT], row[AREA] = node, parent, height, area
+
+
+@helper
+def _open_at(open_node: Array, height: int, count: int) -> tuple[int, int]:
+    """The node that the flood will be in when it falls to a level, and the new node count."""
+    node = i64(open_node[ix(height)])
+    is_new = (node == 0) & (height > 0)
+    return select(is_new, count, node), count + is_new
+
+
+@helper
 def _flood_from(
     cell: int, cells: Array, offsets: Any, steps: Array, layer: Any, queues: Any, closed: Array,
     count: int,
 ) -> int:  # fmt: skip
     """Flood the component above the lowest level that holds `cell`. Returns the new node count."""
     heads, bits, open_node, open_area = queues
-    height = np.int64(cells[ix(cell)])
+    height = i64(cells[ix(cell)])
     done = count - 1
     node, area = count, 0
     count += 1
     while True:
         # One mask and one loop over it mispredict less than a test per neighbour.
-        unseen = 0
-        if layer is None or cell < layer:
-            for k in range(len(offsets)):
-                unseen |= np.int64(cells[ix(cell + offsets[k])] > 0) << k
+        unseen = positive_around(cells, cell, offsets)
         climbed = False
         while unseen:
             k = highest_bit(unseen)
             unseen ^= 1 << k
             other = cell + steps[ix(k)]
-            other_height = np.int64(cells[ix(other)])
+            other_height = i64(cells[ix(other)])
             if other_height > height:
                 _push(cells, heads, bits, cell, height)
                 open_node[ix(height)], open_area[ix(height)] = node, area
@@ -117,21 +147,33 @@ def _flood_from(
         if climbed:
             continue
         cells[ix(cell)] = -node
-        area += 1 if layer is None else cell >= layer
-        if heads[ix(height)] == 0:
+        if layer is None:
+            area += 1
+        else:
+            own = i64(cells[ix(cell + layer)])
+            if own > height:  # outside the mask at its own level: a leaf
+                holder, count, done, area = count, count + 1, done + 1, area + 1
+                _close(closed, done - 1, holder, node, own, 1)
+            else:
+                open_node[ix(height)] = node
+                holder, count = _open_at(open_node, own, count)
+                open_node[ix(own)] = holder
+                open_area[ix(own)] += own < height
+                area += own == height
+                mark_level(bits, own)
+            cells[ix(cell + layer)] = -holder
+        while heads[ix(height)] == 0:
             lower = next_level(bits, height)
-            parent = np.int64(open_node[ix(lower)])
-            is_new = (parent == 0) & (lower > 0)
-            parent = select(is_new, count, parent)
-            count += is_new
-            row = closed[ix(done)]
-            row[NODE], row[PARENT], row[HEIGHT], row[AREA] = node, parent, height, area
+            parent, count = _open_at(open_node, lower, count)
+            _close(closed, done, node, parent, height, area)
             done += 1
+            open_node[ix(height)] = open_area[ix(height)] = 0
             if lower == 0:
                 return count
             height, node, area = lower, parent, area + open_area[ix(lower)]
-            open_node[ix(lower)] = open_area[ix(lower)] = 0
-        cell = np.int64(heads[ix(height)])
+            if layer is None:  # only a second layer opens nodes without a queue
+                break
+        cell = i64(heads[ix(height)])
         heads[ix(height)] = -cells[ix(cell)]
 
 
@@ -152,12 +194,17 @@ def flood(
         highest = np.int32(0)
         for k in range(64):
             highest = max(highest, cells[ix(start + k)])
-        if highest > 0:
-            for cell in range(start, start + 64):
-                if cells[ix(cell)] > 0:
-                    count = _flood_from(cell, cells, offsets, steps, layer, queues, closed, count)
-    row = closed[ix(count - 1)]
-    row[NODE], row[PARENT], row[HEIGHT], row[AREA] = 0, 0, 0, voxels
+        for cell in range(start, start + 64 if highest > 0 else start):
+            if cells[ix(cell)] <= 0:
+                continue
+            if layer is None or cell < layer:
+                count = _flood_from(cell, cells, offsets, steps, layer, queues, closed, count)
+            else:  # its mask is at the lowest level
+                _close(closed, count - 1, count, 0, cells[ix(cell)], 1)
+                cells[ix(cell)] = -count
+                count += 1
+    queues[3][0] = 0
+    _close(closed, count - 1, 0, 0, 0, voxels)
     return count
 
 
@@ -172,5 +219,6 @@ def store(cells: Array, shape: Any, box: Array, strides: Any, node_map: Array) -
             for x in range(width):
                 used = min(used, cells[ix(cell + x)])
             if used:
+                fetch_ahead(node_map, shape, box, y, voxel)
                 for x in range(width):
                     node_map[ix(voxel + x)] = -cells[ix(cell + x)]

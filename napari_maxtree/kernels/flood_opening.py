@@ -14,7 +14,7 @@ import numpy as np
 from napari_maxtree.kernels.borders import locate
 from napari_maxtree.kernels.flood import WORDS, mark_level, next_level
 from napari_maxtree.kernels.geometry import add_voxel, increasing_measure, move_row
-from napari_maxtree.kernels.jit import helper, highest_bit, ix, kernel
+from napari_maxtree.kernels.jit import helper, highest_bit, i64, ix, kernel
 
 Array = np.ndarray
 FINAL = -(1 << 17)
@@ -22,7 +22,7 @@ NONE = -1
 
 
 @helper
-def _is_unseen(status: int) -> bool:
+def _is_unseen(status: int) -> np.bool_:
     return np.uint32(status) >= np.uint32(2**32 - 65535)
 
 
@@ -40,21 +40,21 @@ def _flood_from(
 ) -> None:
     shape, inside, offsets = grid
     heads, bits, representative, area = queues
-    height = -np.int64(status[ix(voxel)])
+    height = -i64(status[ix(voxel)])
     representative[ix(height)] = voxel
     while True:
         z, y, x, exists = locate(voxel, shape, inside)
         unseen = 0
         for k in range(offsets.size):
             other = voxel + offsets[k] * (exists >> k & 1)
-            unseen |= np.int64(_is_unseen(status[ix(other)])) << k
+            unseen |= i64(_is_unseen(status[ix(other)])) << k
         unseen &= exists
         climbed = False
         while unseen and not climbed:
             k = highest_bit(unseen)
             unseen ^= 1 << k
             other = voxel + offsets[ix(k)]
-            other_height = -np.int64(status[ix(other)])
+            other_height = -i64(status[ix(other)])
             climbed = other_height > height
             if climbed:
                 _push(status, heads, bits, voxel, height)
@@ -85,7 +85,7 @@ def _flood_from(
             if lower == 0:
                 return
             height = lower
-        voxel = np.int64(heads[ix(height)])
+        voxel = i64(heads[ix(height)])
         following = status[ix(voxel)]
         heads[ix(height)] = NONE if following == voxel else following
 
@@ -110,7 +110,7 @@ def open_by_flooding(
             final = status[ix(final)]
         voxel = k
         while voxel >= 0:
-            following = np.int64(status[ix(voxel)])
+            following = i64(status[ix(voxel)])
             status[ix(voxel)] = final
             voxel = following
-        out[k] = (final - FINAL + lowest) ^ np.int64(flip)
+        out[k] = (final - FINAL + lowest) ^ i64(flip)

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import helper, ix, kernel
+from napari_maxtree.kernels.jit import helper, i64, ix, kernel
 
 Array = np.ndarray
 PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
@@ -76,13 +76,13 @@ def _central(row: Array, pair: int, layout: Any) -> float:
     """Σ (a - mean a)(b - mean b). Whole-voxel offsets go first, in integers, losing nothing."""
     products, shift = layout
     count, a, b = row[0], row[1 + PAIRS[pair][0]], row[1 + PAIRS[pair][1]]
-    n = float(np.int64(count))
-    near_a, near_b = ix(np.int64(np.int64(a) / n)), ix(np.int64(np.int64(b) / n))
-    total = float(np.int64(row[4 + pair] - near_a * b - near_b * a + count * near_a * near_b))
+    n = float(i64(count))
+    near_a, near_b = ix(i64(i64(a) / n)), ix(i64(i64(b) / n))
+    total = float(i64(row[4 + pair] - near_a * b - near_b * a + count * near_a * near_b))
     if shift:
         estimate = float(row[4 + products + pair]) * 2.0**shift - float(a) * float(b) / n
         total += np.rint((estimate - total) / 2.0**64) * 2.0**64
-    return total - float(np.int64(a - count * near_a)) * float(np.int64(b - count * near_b)) / n
+    return total - float(i64(a - count * near_a)) * float(i64(b - count * near_b)) / n
 
 
 @helper
@@ -93,9 +93,9 @@ def _volume(sides: Any, ndim: int) -> float:
 @helper
 def _of_box(row: Array, attribute: int, metric: Any) -> float:
     ndim, spacing = metric
-    z = float(np.int64(~row[3] - row[0]) + 1) * spacing[0]
-    y = float(np.int64(~row[4] - row[1]) + 1) * spacing[1]
-    x = float(np.int64(~row[5] - row[2]) + 1) * spacing[2]
+    z = float(i64(~row[3] - row[0]) + 1) * spacing[0]
+    y = float(i64(~row[4] - row[1]) + 1) * spacing[1]
+    x = float(i64(~row[5] - row[2]) + 1) * spacing[2]
     if attribute == BOX_SIZE:
         return _volume((z, y, x), ndim)
     return max(z, y, x) if attribute == DIAMETER else math.sqrt(z * z + y * y + x * x)
@@ -104,7 +104,7 @@ def _of_box(row: Array, attribute: int, metric: Any) -> float:
 @helper
 def _spread(row: Array, axis: int, layout: Any, spacing: Any) -> float:
     """12 × the second moment along an axis, each voxel a solid box: an integer for a block."""
-    return (12 * _central(row, axis, layout) + np.int64(row[0])) * spacing[axis] ** 2
+    return (12 * _central(row, axis, layout) + i64(row[0])) * spacing[axis] ** 2
 
 
 @helper
@@ -157,7 +157,7 @@ def _of_ellipsoid(row: Array, attribute: int, layout: Any, metric: Any) -> float
     if attribute == FLATNESS:
         return middle / minor
     # A uniform ellipsoid's semi-axes are sqrt((ndim + 2) × eigenvalue).
-    n = float(np.int64(row[0]))
+    n = float(i64(row[0]))
     scale = (ndim + 2) / (12 * n)
     axes = math.sqrt(_volume((minor * scale, middle * scale, major * scale), ndim))
     return (2.0, math.pi, 4 * math.pi / 3)[ndim - 1] * axes / (n * _volume(spacing, ndim))
@@ -166,7 +166,7 @@ def _of_ellipsoid(row: Array, attribute: int, layout: Any, metric: Any) -> float
 @helper
 def _non_compactness(row: Array, layout: Any, metric: Any) -> float:
     ndim, spacing = metric
-    size = np.int64(row[0]) * _volume(spacing, ndim)
+    size = i64(row[0]) * _volume(spacing, ndim)
     side_squared = size * size if ndim == 1 else size
     if ndim == 3:
         side = size ** (1 / 3)

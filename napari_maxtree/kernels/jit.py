@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numba.extending
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 # Kernels run on our own threads, not under prange: Numba's fallback threading layer aborts the
 # process when two threads enter parallel code, and napari has parallel kernels of its own.
@@ -16,6 +16,9 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False
 
 # An unsigned index spares Numba's test for negative ones. Cast last: uint64 + int64 is a float.
 ix: Any = np.uint64
+# A variable has one type throughout a kernel, so narrow elements are widened as they are read.
+i64: Any = np.int64
+intrinsic: Any = numba.extending.intrinsic
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -55,6 +58,35 @@ def select(context: Any, condition: Any, yes: Any, no: Any) -> Any:
 
     result = context.unify_types(yes, no)
     return result(numba.boolean, result, result), emit
+
+
+@intrinsic
+def positive_around(context: Any, cells: Any, cell: Any, offsets: Any) -> Any:
+    """Bit k is set if `cells[cell + offsets[k]] > 0`, for contiguous int32 and a tuple.
+
+    One vector comparison floods 26 neighbours twice as fast, but is slower for up to 8.
+    """
+    count, word, lane = len(offsets), ir.IntType(64), cgutils.int32_t
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        centre = builder.gep(data, [args[1]])
+        steps = cgutils.unpack_tuple(builder, args[2])
+        values = [builder.load(builder.gep(centre, [step])) for step in steps]
+        if count > 9:
+            zeros = vector = ir.VectorType(lane, 32)([0] * 32)
+            for k, value in enumerate(values):
+                vector = builder.insert_element(vector, value, lane(k))
+            return builder.zext(
+                builder.bitcast(builder.icmp_signed(">", vector, zeros), lane), word
+            )
+        bits = word(0)
+        for k, value in enumerate(values):
+            bit = builder.zext(builder.icmp_signed(">", value, lane(0)), word)
+            bits = builder.or_(bits, builder.shl(bit, word(k)))
+        return bits
+
+    return numba.int64(cells, numba.int64, offsets), emit
 
 
 @intrinsic

@@ -27,6 +27,15 @@ def float_keys(bits: Array, sign: Any, infinity: Any, flip: Any, keys: Array) ->
     return lowest, special
 
 
+@kernel
+def float_bits(keys: Array, sign: Any, flip: Any) -> None:
+    """Turn keys back into the bits of their floats, in place."""
+    unsigned = keys.dtype.type
+    for k in range(keys.size):
+        key = unsigned(keys[k] ^ flip)
+        keys[k] = unsigned(key - sign) if key >= sign else unsigned(sign - key) | sign
+
+
 # The hash table has four slots for each of the 65,536 keys that the flood can tell apart.
 SLOT_BITS = 18
 SLOTS = 1 << SLOT_BITS

@@ -11,8 +11,8 @@ import numpy as np
 
 from napari_maxtree.kernels import connect, flood
 from napari_maxtree.kernels.connect import LEVEL, MERGED, OWN, SKIP, survivor
-from napari_maxtree.kernels.flood import AREA, HEIGHT, NODE, row_starts
-from napari_maxtree.kernels.jit import helper, ix, kernel, select
+from napari_maxtree.kernels.flood import AREA, HEIGHT, NODE, fetch_ahead, row_starts
+from napari_maxtree.kernels.jit import helper, i64, ix, kernel, select
 
 Array = np.ndarray
 
@@ -45,13 +45,14 @@ def _visit_faces(
 def place_nodes(
     cells: Array, box: Array, strides: Any, block: Any, seams: Any, closed: Array, place: Array
 ) -> int:
-    """Fill the zeroed `place` and the block's sides of the seams. Returns the shared count."""
+    """Fill `place` and the block's sides of the seams. Returns the number of shared nodes."""
+    place[:] = 0
     _visit_faces(cells, box, strides, block, seams, place, True)
     place[0] = 1
     shared = inner = 0
     for k in range(place.size):
         node = ix(closed[k, NODE])
-        is_shared = np.int64(place[node])
+        is_shared = i64(place[node])
         place[ix(closed[k, flood.PARENT])] |= is_shared
         place[node] = select(is_shared != 0, shared, ~inner)
         shared += is_shared
@@ -145,11 +146,11 @@ def write_inner(place: Array, inner: Any, number: Array, stop: int, flip: int, t
     inner_parent, inner_key, inner_area = inner
     parent, level, area = tree
     for k in range(place.size):
-        at = np.int64(place[k])
-        place[k] = select(at < 0, stop + at, np.int64(number[ix(max(at, 0))]))
+        at = i64(place[k])
+        place[k] = select(at < 0, stop + at, i64(number[ix(max(at, 0))]))
     for k in range(inner_parent.size):
-        node, up = ix(stop - 1 - k), np.int64(inner_parent[k])
-        parent[node] = select(up < 0, stop + up, np.int64(number[ix(max(up, 0))]))
+        node, up = ix(stop - 1 - k), i64(inner_parent[k])
+        parent[node] = select(up < 0, stop + up, i64(number[ix(max(up, 0))]))
         level[node], area[node] = inner_key[k] ^ flip, inner_area[k]
 
 
@@ -160,6 +161,7 @@ def relabel(node_map: Array, shape: Any, box: Array, number: Array) -> None:
     for z in range(box[1, 0]):
         for y in range(box[1, 1]):
             voxel, _ = row_starts(shape, box, (0, 0, 0), z, y)
+            fetch_ahead(node_map, shape, box, y, voxel)
             used = number[0]
             if used == 0:  # background rows are right already
                 for x in range(width):

@@ -8,7 +8,8 @@ Array = np.ndarray
 
 
 @kernel
-def gather(values: Array, nodes: Array, out: Array) -> None:
-    """`out` may be `nodes` itself."""
-    for k in range(nodes.size):
-        out[k] = values[ix(nodes[k])]
+def gather(values: Array, nodes: Array, start: int, stop: int, out: Array) -> None:
+    """`values[nodes]`, for the columns from `start` to `stop` of each row."""
+    for row in range(len(nodes)):
+        for k in range(start, stop):
+            out[row, ix(k)] = values[ix(nodes[row, ix(k)])]

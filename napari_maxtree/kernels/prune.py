@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import ix, kernel, select
+from napari_maxtree.kernels.jit import i64, ix, kernel, select
 
 Array = np.ndarray
 
@@ -30,7 +30,7 @@ def compact(
     new_parent, new_level, new_area = pruned
     for node in range(start, stop):
         k, at = ix(node), ix(count)
-        up = np.int64(number[ix(parent[k])])
+        up = i64(number[ix(parent[k])])
         number[k] = select(distinct[k], count, up)
         if count < new_parent.size:  # a dropped node is overwritten, which beats a branch
             new_parent[at], new_level[at], new_area[at] = up, level[k], area[k]

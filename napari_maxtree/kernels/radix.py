@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import ix, kernel
+from napari_maxtree.kernels.jit import ix, kernel, prefetch
 
 Array = np.ndarray
 
@@ -29,6 +29,8 @@ def scatter(
         digit = ix(key ^ flip) >> ix(shift) & mask
         place = following[digit]
         following[digit] = place + 1
+        prefetch(new_order, place + 16)  # too many streams for the hardware to follow
         new_order[ix(place)] = k if order is None else order[ix(k)]
         if new_keys is not None:
+            prefetch(new_keys, place + 16)
             new_keys[ix(place)] = key

@@ -12,7 +12,7 @@ import numpy as np
 
 from napari_maxtree.kernels.borders import locate
 from napari_maxtree.kernels.geometry import add_voxel, clear_row, increasing_measure, move_row
-from napari_maxtree.kernels.jit import helper, highest_bit, ix, kernel, prefetch
+from napari_maxtree.kernels.jit import helper, highest_bit, i64, ix, kernel, prefetch
 
 Array = np.ndarray
 KEPT = np.iinfo(np.int32).min
@@ -21,18 +21,18 @@ KEPT = np.iinfo(np.int32).min
 @helper
 def _find(link: Array, voxel: int) -> int:
     while link[ix(voxel)] > 0:
-        up = np.int64(link[ix(voxel)]) - 1
+        up = i64(link[ix(voxel)]) - 1
         if link[ix(up)] < 0:
             return up
         link[ix(voxel)] = link[ix(up)]
-        voxel = np.int64(link[ix(up)]) - 1
+        voxel = i64(link[ix(up)]) - 1
     return voxel
 
 
 @helper
 def _take_row(sizes: Array) -> int:
     """The free rows are a list through `sizes`, from `sizes[0]`; a 0 means "the next, unused"."""
-    row = np.int64(sizes[0])
+    row = i64(sizes[0])
     sizes[0] = sizes[ix(row)] if sizes[ix(row)] else row + 1
     sizes[ix(row)] = 1
     return row
@@ -70,11 +70,11 @@ def open_by_union(
         ahead = order[ix(max(at - 12, 0))]
         for offset in offsets:
             prefetch(link, ahead + offset)
-        voxel = np.int64(order[ix(at)])
+        voxel = i64(order[ix(at)])
         z, y, x, exists = locate(voxel, shape, inside)
         present = 0
         for k in range(offsets.size):
-            present |= np.int64(link[ix(voxel + offsets[k] * (exists >> k & 1))] != 0) << k
+            present |= i64(link[ix(voxel + offsets[k] * (exists >> k & 1))] != 0) << k
         link[ix(voxel)] = -1
         if geometry is not None:
             row = _take_row(sizes)

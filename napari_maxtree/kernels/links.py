@@ -1,0 +1,118 @@
+"""The part of the hybrid build that is done in scan order, where neighbours are in the cache.
+
+In sorted order each look at a neighbour is a cache miss. So each voxel is first given its *links*,
+the few higher neighbours that it must be joined to, and its *source*, where following first links
+ends: at a local maximum, or at a component of the higher bands. Sources are numbered after the
+pilot tree's nodes, which stand for those components. Of equal keys the later voxel is the higher.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from napari_maxtree.kernels.jit import helper, highest_bit, i64, ix, kernel
+
+Array = np.ndarray
+
+
+@kernel
+def quantise(keys: Array, flip: Any, cuts: Array, band: Array) -> None:
+    """Count the cuts at or below each `key ^ flip`, into a zeroed `band`."""
+    for cut in cuts:
+        for k in range(keys.size):
+            band[k] += keys.dtype.type(keys[k] ^ flip) >= cut
+
+
+@helper
+def _mark_higher(own: Array, other: Array, flip: Any, is_later: bool, bit: int, out: Array) -> None:
+    word = own.dtype.type
+    for x in range(out.size):
+        a, b = word(own[x] ^ flip), word(other[x] ^ flip)
+        out[x] |= np.int32(bit) if (b > a) | ((b == a) & is_later) else np.int32(0)
+
+
+@kernel
+def find_links(
+    keys: Array, flip: Any, shape: Any, rows: Any, steps: Array, rules: Array, higher: Array,
+    links: Array,
+) -> None:  # fmt: skip
+    """One bit for each higher neighbour, less those that touch an earlier one or its corner.
+
+    That leaves about 1.25 a voxel in noise. A rule (bit, all of, any of) drops a bit; the last one
+    says which bits are neighbours. `higher` is one row of scratch.
+    """
+    depth, height, width = shape
+    for row in range(rows[0], rows[1]):
+        z, y = divmod(row, height)
+        here = row * width
+        for x in range(width):
+            higher[ix(x)] = 0
+        for k in range(len(steps)):
+            dz, dy, dx = steps[k, 0], steps[k, 1], steps[k, 2]
+            if 0 <= z + dz < depth and 0 <= y + dy < height:
+                first, offset = max(0, -dx), (dz * height + dy) * width + dx
+                own, other = keys[here + first :], keys[here + first + offset :]
+                _mark_higher(
+                    own, other, flip, offset > 0, 1 << k, higher[first : width - max(0, dx)]
+                )
+        out = links[here : here + width]
+        for x in range(width):
+            out[ix(x)] = higher[ix(x)] & rules[-1, 0]
+        for k in range(len(rules) - 1):
+            others, all_of, any_of = ~rules[k, 0], rules[k, 1], rules[k, 2]
+            for x in range(width):
+                implied = (higher[ix(x)] & all_of == all_of) & (higher[ix(x)] & any_of != 0)
+                out[ix(x)] &= others if implied else np.int32(-1)
+
+
+@kernel
+def link_layers(keys: Array, flip: Any, start: int, stop: int, bit: int, links: Array) -> None:
+    """Dual input: join each voxel of the mask and its twin in the image, from the lower one."""
+    voxels = keys.size // 2
+    for k in range(start, stop):
+        image_is_lower = keys[ix(k + voxels)] ^ flip < keys[ix(k)] ^ flip
+        links[ix(k)] |= 0 if image_is_lower else bit
+        links[ix(k + voxels)] = 2 * bit if image_is_lower else 0
+
+
+@helper
+def component_above(pilot: Any, voxel: int, band: int) -> int:
+    """The pilot node that is a higher voxel's component just above a band."""
+    node_map, parent, parent_band = pilot
+    node = node_map[ix(voxel)]
+    while parent_band[ix(node)] > band:
+        node = parent[ix(node)]
+    return node
+
+
+@kernel
+def point_up(
+    links: Array, offsets: Array, band: Array, pilot: Any, start: int, stop: int, maximum: int,
+    source: Array,
+) -> None:  # fmt: skip
+    """Write each voxel's source, or the complement of the voxel that its first link leads to.
+
+    Local maxima are numbered from `maximum` on.
+    """
+    for voxel in range(start, stop):
+        wanted = i64(links[ix(voxel)])
+        other = voxel + offsets[ix(highest_bit(wanted | 1))] * (wanted != 0)
+        if band[ix(other)] > band[ix(voxel)]:
+            source[ix(voxel)] = component_above(pilot, other, band[ix(voxel)])
+        else:
+            source[ix(voxel)] = ~other if wanted else maximum
+            maximum += wanted == 0
+
+
+@kernel
+def follow(source: Array, start: int, stop: int) -> None:
+    """Replace pointers by sources. Threads that meet on one path write the same values."""
+    for voxel in range(start, stop):
+        end = source[ix(voxel)]
+        while end < 0:
+            end = source[ix(~end)]
+        on_path = voxel
+        while on_path >= 0:
+            following = ~source[ix(on_path)]
+            source[ix(on_path)] = end
+            on_path = following
