@@ -39,7 +39,7 @@ class ExplorerPanel(QWidget):
         ):
             tabs.setTabToolTip(tabs.addTab(tab, title), tip)
         column = QVBoxLayout(self)
-        column.setContentsMargins(6, 4, 6, 4)
+        column.setContentsMargins(6, 9, 6, 4)
         column.setSpacing(4)
         for part in (Header(state), tabs, Thresholds(state), Status(state)):
             column.addWidget(part, int(part is tabs))

@@ -78,7 +78,7 @@ class PanelState:
         if self.explorer.source is None:
             return "Open an image, or try\nFile → Open Sample → Max-Tree."
         if built is None:
-            return "Choose a task, or press Build."
+            return "" if self.explorer.notice else "Choose a task, or press Build."
         count = f"{kept.count:,}" if kept else "…"
         times = [
             f"{name} in {seconds:.1f} s" if seconds >= 1 else f"{name} in {1000 * seconds:.0f} ms"

@@ -148,6 +148,21 @@ def test_choosing_a_node_moves_to_its_slice_and_3d_clicks_pick(user, viewer):
     assert viewer.dims.nsteps == volume.shape
 
 
+@pytest.mark.filterwarnings("ignore:Non-orthogonal slicing")
+def test_an_oblique_scan_is_picked_and_lit_where_it_is_drawn(user, viewer):
+    volume = np.zeros((30, 60, 50), np.uint8)
+    volume[20, 44:50, 30:36] = 200
+    tilt = np.array([[0.96, -0.28, 0, 9], [0.28, 0.96, 0, -7], [0, 0, 1, 3], [0, 0, 0, 1]])
+    user.start(volume, affine=tilt)
+    user.click("child")
+    drawn_at = 0.96 * 47 - 7, 33 + 3
+    assert user.colour_at(*drawn_at)[2] in range(40, 120)  # amber over white, not over black
+    user.click_image(5, 5)
+    assert user.state.browser.node == 0
+    user.click_image(*drawn_at)
+    assert selected(user) == (200, 36)
+
+
 def test_a_deep_float_tree_folds_and_any_node_can_be_revealed(user):
     noise = np.random.default_rng(1).random((150, 150))
     image = ndimage.gaussian_filter(noise, 6) + 1e-4 * noise

@@ -35,6 +35,15 @@ def test_each_frame_gets_its_tree_when_viewed(user, viewer, movie):
     np.testing.assert_array_equal(viewer.layers[-1].data, expected, strict=True)
 
 
+def test_labelling_all_frames(user, viewer, spots):
+    user.start(np.stack([spots, spots[::-1]]), axis_labels=tuple("TYX"))
+    user.type("threshold_value", 9)
+    user.click("all_frames")
+    user.click("add_labels")
+    assert [np.unique(frame).tolist() for frame in viewer.layers[-1].data] == [[0, 1, 2], [0, 3, 4]]
+    assert viewer.layers[-1].features["axis_0"].tolist() == [0, 0, 1, 1]
+
+
 def test_stepping_to_a_frame_never_waits_for_its_tree(user, viewer, movie):
     user.start(movie, axis_labels=tuple("TZYX"))
     begun = user.hold_builds()

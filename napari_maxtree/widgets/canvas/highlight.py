@@ -10,6 +10,7 @@ from napari.layers import Image
 from napari_maxtree.widgets.model.browser import Browser, Selection
 from napari_maxtree.widgets.model.explorer import Explorer
 from napari_maxtree.widgets.model.layer_watch import TRANSIENT
+from napari_maxtree.widgets.model.slicing import Slicing
 
 NAME = "Max-tree selection"
 COLOUR = "#ffb000"
@@ -45,12 +46,15 @@ class Highlight:
         explorer, layers = self._explorer, self._viewer.layers
         assert explorer.trees is not None
         source, frames = explorer.trees.source, explorer.trees.frames
-        mask = np.expand_dims(selection.mask.view(np.uint8), frames.others)
-        corner = frames.key(explorer.index, [side.start for side in selection.box])
+        mask, start = selection.mask.view(np.uint8), [side.start for side in selection.box]
+        if not Slicing(source.layer, self._viewer.dims).upright:
+            mask, start = np.zeros(frames.frame_shape, np.uint8), [0] * len(start)
+            mask[selection.box] = selection.mask
+        mask, corner = np.expand_dims(mask, frames.others), frames.key(explorer.index, start)
         placement = source.placement(corner)
         if self.layer in layers:
             self.layer.visible = True  # first: a hidden layer keeps its old extent
-            for name in ("scale", "translate"):
+            for name in ("scale", "translate", "rotate", "shear", "affine"):
                 setattr(self.layer, name, placement[name])
             self.layer.data = mask
             if layers[-1] is not self.layer:
@@ -71,7 +75,8 @@ class Highlight:
             layers.append(self.layer)
             layers.selection = chosen
         if not self._browser.clicked and self._viewer.dims.ndisplay == 2:
-            self._visit(source.world_at(frames.key(explorer.index, selection.middle)))
+            middle = frames.key(explorer.index, selection.middle)
+            self._visit(source.world_at(middle, self._viewer.dims))
 
     def _visit(self, world: np.ndarray) -> None:
         dims, camera = self._viewer.dims, self._viewer.scene.camera

@@ -190,14 +190,13 @@ class LiveLayer:
         jobs.submit("picture", work, self._show, title="Filtering", interrupt=not dragging)
 
     def _show(self, outcome: tuple[Picture, float]) -> None:
-        if self.seconds is None:
+        first = self.picture is None
+        if first and not self._explorer.cropped:  # else it shows the way around
             self._explorer.layer.visible = False
         self.picture, self.seconds = outcome
         self._fit_contrast(self.picture)
         with self._drawn():
-            # In 3D a thumbnail scans the whole volume.
-            first = not self.layer.thumbnail[..., :3].any()
-            self.layer.refresh(thumbnail=first and self._viewer.dims.ndisplay == 2, extent=False)
+            self.layer.refresh(thumbnail=first, extent=False)  # a 3D thumbnail scans every voxel
         self._explorer.changed.emit()
 
     def _fit_contrast(self, picture: Picture) -> None:

@@ -42,14 +42,14 @@ class Picking:
         if dims.ndisplay == 3 and len(frames.shape) >= 3:
             voxel = self._along_ray(source, event)
         else:
-            voxel = source.voxel_at(event.position)
+            voxel = source.voxel_at(event.position, dims)
         if voxel is None or ((voxel < 0) | (voxel >= frames.shape)).any():
             self._browser.select(None)
             return
         index = tuple(voxel[list(frames.others)].tolist())
         if index != explorer.index:  # several frames are in view
             axes = [axis - len(voxel) for axis in frames.others]
-            dims.set_point(axes, source.world_at(voxel)[axes])
+            dims.set_point(axes, source.world_at(voxel, dims)[axes])
         self._browser.pick(index, tuple(voxel[list(frames.spatial)].tolist()))
 
     def _along_ray(self, source: Source, event: Any) -> np.ndarray | None:

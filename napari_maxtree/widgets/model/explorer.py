@@ -9,7 +9,7 @@ from psygnal import Signal
 
 from napari_maxtree.attributes import ATTRIBUTES
 from napari_maxtree.frames import Frames, Index
-from napari_maxtree.limits import check_fits
+from napari_maxtree.limits import build_bytes, check_fits, size_text
 from napari_maxtree.recipe import Criterion, Recipe
 from napari_maxtree.tree import Tree
 from napari_maxtree.widgets.model.jobs import Jobs, Post, Progress
@@ -163,12 +163,17 @@ class Explorer:
         if self.stale or not self.source.cropped:
             self._reread()
         self.notice, self.stale = None, ""
+        shape, dtype = self.recipe.frames(self.source.data.shape).frame_shape, self.source.dtype
         try:
-            check_fits(self.recipe.frames(self.source.data.shape).frame_shape, self.source.dtype)
+            check_fits(shape, dtype)
             self.trees = Trees(self.source, self.recipe, self.mask_data(self.source))
-        except MemoryError as error:
+        except MemoryError:
             self._drop()
-            self.notice = Notice(str(error), "Tune on the region in view", self.crop_to_view)
+            text = (
+                f"This image is too large for one tree ({size_text(build_bytes(shape, dtype))}). "
+                "Zoom in on a typical part and tune there; then apply to the whole volume."
+            )
+            self.notice = Notice(text, "Tune on the region in view", self.crop_to_view)
         except (ValueError, TypeError) as error:
             self._drop()
             self.notice = Notice(str(error))
@@ -256,7 +261,7 @@ class Explorer:
             return ()
         if self.layer.ndim != len(frames.shape):  # its data was replaced, and awaits a rebuild
             return self.index
-        voxel = self.source.voxel_at(self.viewer.dims.point)
+        voxel = self.source.voxel_at(self.viewer.dims.point, self.viewer.dims)
         return tuple(int(np.clip(voxel[a], 0, frames.shape[a] - 1)) for a in frames.others)
 
     def _load_frame(self) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from napari_maxtree.io.layers import RECIPE, SOURCE
 from napari_maxtree.io.units import METRES, factor, short_unit
 from napari_maxtree.recipe import Recipe
+from napari_maxtree.widgets.model.slicing import Slicing
 
 LOOKS = ["colormap", "contrast_limits", "gamma", "iso_threshold", "attenuation"]
 SUFFIXES = {
@@ -131,16 +132,17 @@ class Source:
         """The unit of lengths in a frame with these axes."""
         return (self.units[axes[-1]] if self._comparable(axes) else None) or "px"
 
-    def voxel_at(self, world: Sequence[float]) -> np.ndarray:
-        """The nearest voxel of `data`, which may lie outside it."""
-        return self.voxel_of(self.layer.world_to_data(world))
+    def voxel_at(self, world: Any, dims: Any) -> np.ndarray:
+        """The voxel of `data` that the viewer shows at a position. It may lie outside."""
+        finest = Slicing(self.layer, dims).to_data(world)
+        return np.floor((finest + 0.5) / self.step).astype(int) - self.corner
 
-    def voxel_of(self, finest: Any) -> np.ndarray:
-        return np.floor((np.asarray(finest) + 0.5) / self.step).astype(int) - self.corner
+    def world_at(self, voxel: Any, dims: Any) -> np.ndarray:
+        """The viewer's position at which a voxel shows."""
+        return Slicing(self.layer, dims).to_world(self._finest(voxel))
 
-    def world_at(self, voxel: Any) -> np.ndarray:
-        finest = (np.add(voxel, self.corner) + 0.5) * self.step - 0.5
-        return np.array(self.layer.data_to_world(finest))
+    def _finest(self, voxel: Any) -> np.ndarray:
+        return (np.add(voxel, self.corner) + 0.5) * self.step - 0.5
 
     def in_view(self, viewer: Any, spatial: Sequence[int]) -> "Source":
         """The region that the canvas shows, or its middle if that is too much for a quick tree."""
@@ -148,8 +150,8 @@ class Source:
         middle, reach = np.array(viewer.dims.point, float), np.zeros(viewer.dims.ndim)
         middle[shown] = camera.center[-len(shown) :]
         reach[shown] = max(viewer.canvas.size) / camera.zoom
-        centre = whole.voxel_at(middle)
-        sides = np.abs(whole.voxel_at(middle + reach) - centre)
+        centre = whole.voxel_at(middle, viewer.dims)
+        sides = np.abs(whole.voxel_at(middle + reach, viewer.dims) - centre)
         sides[sides == 0] = sides.max()
         size, axes = np.array(whole.shape), list(spatial)
         size[axes] = np.clip(sides, 1, size)[axes]
@@ -181,7 +183,7 @@ class Source:
         layer = self.layer
         translate = layer.translate
         if any(self.corner) or any(corner or ()) or set(self.step) != {1}:
-            translate = layer.affine.inverse(self.world_at(corner or 0))
+            translate = layer.affine.inverse(layer.data_to_world(self._finest(corner or 0)))
         return {
             "scale": layer.scale * self.step,
             "translate": translate,

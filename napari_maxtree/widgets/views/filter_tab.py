@@ -119,7 +119,8 @@ class Prominent(View):
 def _ink(section: QCollapsible, theme: str) -> None:
     """Its arrows are pictures, which no style sheet colours."""
     section.toggleButton().setStyleSheet(
-        f"text-align: left; border: none; background: none; color: {Colours.of(theme).ink.name()}"
+        "QPushButton { text-align: left; border: none; background: none; "
+        f"color: {Colours.of(theme).ink.name()} }}"
     )
     section.toggleButton().ensurePolished()
     section.setCollapsedIcon("▶")

@@ -40,7 +40,7 @@ class Plot(View):
         self.widget = named(pg.PlotWidget(enableMenu=False), name, tip)
         self.widget.setMinimumHeight(height)
         self.widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
-        self.widget.setStyleSheet("padding: 0; border: 0")
+        self.widget.setStyleSheet("QGraphicsView { padding: 0; border: 0 }")
         self.plot: Any = self.widget.getPlotItem()
         self.plot.hideButtons()
         self.box: Any = self.plot.getViewBox()

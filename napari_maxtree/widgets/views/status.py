@@ -67,4 +67,6 @@ class Status(View):
         if notice:
             self._offer.setText(notice.offer)
             edge = "#e3a008" if notice.problem else "#4da3ff"
-            self._notice.setStyleSheet(f"border-left: 3px solid {edge}; padding-left: 4px")
+            self._notice.setStyleSheet(
+                f"#notice {{ border-left: 3px solid {edge}; padding-left: 4px }}"
+            )
