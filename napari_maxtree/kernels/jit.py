@@ -18,25 +18,26 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False
 ix: Any = np.uint64
 # A variable has one type throughout a kernel, so narrow elements are widened as they are read.
 i64: Any = np.int64
-intrinsic: Any = numba.extending.intrinsic
+_intrinsic: Any = numba.extending.intrinsic
+_njit: Any = numba.njit  # its stubs lack some of our options
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, on first use, and cache it on disk if possible."""
     try:
-        return numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+        return _njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     except RuntimeError:  # no cache folder is writable
-        return numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+        return _njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call, into their own code."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(
+    return _njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(
         function
     )
 
 
-@intrinsic
+@_intrinsic
 def highest_bit(context: Any, word: Any) -> Any:
     """The position of the highest set bit of a 64-bit word that is not zero."""
 
@@ -47,7 +48,7 @@ def highest_bit(context: Any, word: Any) -> Any:
     return numba.int64(numba.int64), emit
 
 
-@intrinsic
+@_intrinsic
 def select(context: Any, condition: Any, yes: Any, no: Any) -> Any:
     """`yes if condition else no` without a branch, for conditions that no processor predicts."""
 
@@ -60,7 +61,7 @@ def select(context: Any, condition: Any, yes: Any, no: Any) -> Any:
     return result(numba.boolean, result, result), emit
 
 
-@intrinsic
+@_intrinsic
 def positive_around(context: Any, cells: Any, cell: Any, offsets: Any) -> Any:
     """Bit k is set if `cells[cell + offsets[k]] > 0`, for contiguous int32 and a tuple.
 
@@ -89,7 +90,7 @@ def positive_around(context: Any, cells: Any, cell: Any, offsets: Any) -> Any:
     return numba.int64(cells, numba.int64, offsets), emit
 
 
-@intrinsic
+@_intrinsic
 def prefetch(context: Any, array: Any, index: Any) -> Any:
     """Start loading an element of a contiguous array. An index out of range is harmless."""
 
