@@ -144,7 +144,9 @@ def actions(window: Window) -> dict[str, Callable[[], Any]]:
         "move λ in 3D": lambda: slider.setValue(450),
         "slice view": lambda: setattr(dims, "ndisplay", 2),
         "Add labels (adds a layer)": window["add_labels"].click,
-        "close the panel": lambda: window.viewer.window.remove_dock_widget(window.panel),
+        "close the panel (removes a layer)": lambda: window.viewer.window.remove_dock_widget(
+            window.panel
+        ),
     }
 
 

@@ -53,6 +53,8 @@ def main() -> None:
     viewer.reset_view()
     stage.save("tutorial_start")
     stage.choose("task", "Enhance vessels")
+    stage.settle()
+    stage["threshold_slider"].setValue(520)
     stage.save("panel")
 
     stage.choose("task", "Remove specks")

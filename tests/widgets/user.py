@@ -140,6 +140,9 @@ class User:
     def on_plot(self, name, *places):
         """A plot's surface, and the pixels of these places in its coordinates."""
         plot = self.find(name)
+        for _ in range(2):  # the axes take their final size when they are first drawn
+            plot.viewport().repaint()
+            self.settle()
         box = plot.getPlotItem().getViewBox()
         pixels = [plot.mapFromScene(box.mapViewToScene(QPointF(*place))) for place in places]
         return plot.viewport(), pixels

@@ -25,6 +25,7 @@ class Highlight:
         self._explorer, self._browser, self._viewer = explorer, browser, explorer.viewer
         self.layer: Any = None
         self._shown: Selection | None = None
+        self._placement: dict[str, Any] = {}
         explorer.changed.connect(self._follow)
 
     def _follow(self) -> None:
@@ -53,9 +54,12 @@ class Highlight:
         mask, corner = np.expand_dims(mask, frames.others), frames.key(explorer.index, start)
         placement = source.placement(corner)
         if self.layer in layers:
-            self.layer.visible = True  # first: a hidden layer keeps its old extent
+            if not self.layer.visible:  # first: a hidden layer keeps its old extent
+                self.layer.visible = True
             for name in ("scale", "translate", "rotate", "shear", "affine"):
-                setattr(self.layer, name, placement[name])
+                # Each setter makes napari slice again.
+                if not np.array_equal(self._placement[name], placement[name]):
+                    setattr(self.layer, name, placement[name])
             self.layer.data = mask
             if layers[-1] is not self.layer:
                 layers.move(layers.index(self.layer), len(layers))
@@ -74,6 +78,7 @@ class Highlight:
             TRANSIENT.add(self.layer)
             layers.append(self.layer)
             layers.selection = chosen
+        self._placement = placement
         if not self._browser.clicked and self._viewer.dims.ndisplay == 2:
             middle = frames.key(explorer.index, selection.middle)
             self._visit(source.world_at(middle, self._viewer.dims))

@@ -25,7 +25,6 @@ class IciclePlot(Plot):
         self._browser = browser = state.browser
         self._hovered = 0
         self.plot.hideAxis("bottom")
-        self.plot.getAxis("left").setWidth(42)
         # Scrolling over the axis zooms the levels; over the picture, only the extent.
         self.box.setMouseEnabled(True, True)
         self.box.wheelEvent = self._wheel

@@ -43,6 +43,7 @@ class Plot(View):
         self.widget.setStyleSheet("QGraphicsView { padding: 0; border: 0 }")
         self.plot: Any = self.widget.getPlotItem()
         self.plot.hideButtons()
+        self.plot.getAxis("left").setWidth(44)  # fixed, or new ticks would shift the plot
         self.box: Any = self.plot.getViewBox()
         self.box.setMouseEnabled(False, False)
         self.box.disableAutoRange()
