@@ -1,7 +1,9 @@
 """Checks of what callers pass in. Each error names the cause and the choices."""
 
+import difflib
 import math
 import numbers
+import reprlib
 from collections.abc import Iterable
 from typing import Any
 
@@ -14,9 +16,13 @@ NEIGHBOURS = {1: (2,), 2: (4, 8), 3: (6, 18, 26)}
 
 def choice(what: str, value: Any, choices: Iterable[str]) -> str:
     choices = list(choices)
-    if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"unknown {what} {value!r}: choose from {', '.join(choices)}")
-    return value
+    if isinstance(value, str) and value in choices:
+        return value
+    near = difflib.get_close_matches(str(value)[:50].strip().lower(), choices, 1)
+    hint = f"did you mean {near[0]!r}? The" if near else "the"
+    raise ValueError(
+        f"unknown {what} {reprlib.repr(value)}: {hint} choices are {', '.join(choices)}"
+    )
 
 
 def value_type(dtype: Any, what: str = "image") -> np.dtype:

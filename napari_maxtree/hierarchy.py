@@ -13,12 +13,6 @@ _FORK_RATIO = 20
 _SHORTEST_FOLD = 4
 
 
-def inherited(tree: Tree, kept: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Overwrite each removed node's value with its nearest kept ancestor's."""
-    kernels.inherit(tree.parent, kept, values)
-    return values
-
-
 def nearest_kept(tree: Tree, kept: np.ndarray, node: int) -> int:
     """The node itself if it is kept, else the ancestor whose level its voxels show."""
     return int(kernels.climb(tree.parent, kept, node))

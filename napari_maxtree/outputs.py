@@ -8,7 +8,6 @@ import numpy as np
 
 from napari_maxtree.filters import residue
 from napari_maxtree.frames import Frames, Index
-from napari_maxtree.hierarchy import inherited
 from napari_maxtree.measurements import Table, joined, measure
 from napari_maxtree.tree import Tree
 
@@ -26,7 +25,7 @@ def node_values(recipe: "Recipe", tree: Tree, output: str) -> np.ndarray:
     name = recipe.criteria[0].attribute if recipe.criteria else "area"
     values = tree.attribute(name).astype(np.float32)
     values[0] = 0  # the background's own size would outshine every structure
-    return inherited(tree, tree.kept(*criterion, rule=recipe.rule), values)
+    return tree.inherit(values, tree.kept(*criterion, rule=recipe.rule))
 
 
 def frame_outputs(

@@ -12,11 +12,13 @@ import numpy as np
 from napari_maxtree import recipe_file as check
 from napari_maxtree.atomic import atomic_path
 from napari_maxtree.attributes import ATTRIBUTES
+from napari_maxtree.checks import KINDS, choice
 from napari_maxtree.errors import FileError
 from napari_maxtree.frames import CHANNELS, Frames, default_spatial_axes
 from napari_maxtree.masks import connectivity_mask
 from napari_maxtree.outputs import OUTPUTS, run_frames
 from napari_maxtree.rules import RULES
+from napari_maxtree.selection import WHICH
 from napari_maxtree.tree import Tree, build
 
 FORMAT = "napari-maxtree recipe"
@@ -35,7 +37,7 @@ class Criterion:
     high: float | None = None
 
     def __post_init__(self) -> None:
-        check.one_of("attribute", self.attribute, ATTRIBUTES)
+        choice("attribute", self.attribute, ATTRIBUTES)
         for name in ("low", "high"):
             if (bound := getattr(self, name)) is not None:
                 object.__setattr__(self, name, check.number(name, bound))
@@ -98,14 +100,14 @@ class Recipe:
 
     def __post_init__(self) -> None:
         increasing = [name for name, entry in ATTRIBUTES.items() if entry.increasing]
-        check.one_of("rule", self.rule, RULES)
-        check.one_of("kind", self.kind, ("max", "min"))
-        check.one_of("prominence", self.prominence, increasing)
-        check.one_of("mask", self.mask, MASKS)
-        check.one_of("labels", self.labels, ("outermost", "innermost"))
-        check.one_of("output", self.output, OUTPUTS)
+        choice("rule", self.rule, RULES)
+        choice("kind", self.kind, KINDS)
+        choice("prominence", self.prominence, increasing)
+        choice("mask", self.mask, MASKS)
+        choice("labels", self.labels, WHICH)
+        choice("output", self.output, OUTPUTS)
         if self.channel is not None:
-            check.one_of("channel", self.channel, CHANNELS)
+            choice("channel", self.channel, CHANNELS)
         if not isinstance(self.slice_by_slice, bool):
             raise check.wrong("slice_by_slice", self.slice_by_slice, "true or false")
         if not isinstance(self.criteria, list | tuple):
@@ -232,7 +234,7 @@ class Recipe:
             Called with the fraction done; raising from it cancels.
         """
         for name in outputs:
-            check.one_of("output", name, (*OUTPUTS, "table"))
+            choice("output", name, (*OUTPUTS, "table"))
         if isinstance(image, Sequence) and image and hasattr(image[0], "shape") and image[0].shape:
             image = image[check.whole("level", self.level, 0, len(image) - 1)]
         if not hasattr(image, "shape"):
@@ -247,7 +249,7 @@ class Recipe:
     def from_dict(cls, values: Any) -> "Recipe":
         """The inverse of `to_dict`. Settings left out take their defaults."""
         if isinstance(values, Mapping):  # first, because a newer version may have new keys
-            check.one_of("format", values.get("format", FORMAT), [FORMAT])
+            choice("format", values.get("format", FORMAT), [FORMAT])
             if (version := check.whole("version", values.get("version", 1), 1)) > VERSION:
                 raise ValueError(
                     f"the recipe has version {version}, and this napari-maxtree reads up to "

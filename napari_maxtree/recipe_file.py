@@ -1,7 +1,6 @@
 """The JSON text of a recipe, as any editor saves it, and the checks on what it holds."""
 
 import codecs
-import difflib
 import json
 import math
 import numbers
@@ -11,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from napari_maxtree.checks import choice
 
 _LARGEST_FILE = 1 << 20
 
@@ -43,20 +44,10 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def one_of(name: str, value: Any, choices: Collection[str]) -> str:
-    if isinstance(value, str) and value in choices:
-        return value
-    near = difflib.get_close_matches(str(value)[:50].strip().lower(), list(choices), 1)
-    hint = f"did you mean {near[0]!r}? The" if near else "the"
-    raise ValueError(
-        f"unknown {name} {reprlib.repr(value)}: {hint} choices are {', '.join(choices)}"
-    )
-
-
 def keys_among(name: str, value: Any, keys: Collection[str]) -> dict[str, Any]:
     if not isinstance(value, Mapping):
         raise wrong(name, value, 'an object of keys and values in "{ }"')
-    return {one_of("key", key, keys): item for key, item in value.items()}
+    return {choice("key", key, keys): item for key, item in value.items()}
 
 
 def number(name: str, value: Any) -> float:

@@ -13,7 +13,7 @@ Array = np.ndarray
 WHICH = ("outermost", "innermost")
 
 
-def _spread(passes: Passes, is_source: Array, values: Array) -> Array:
+def spread(passes: Passes, is_source: Array, values: Array) -> Array:
     """Each node takes the value of its nearest source at or above it, or else the root's."""
     out = np.empty_like(values)
     out[0] = values[0]
@@ -31,7 +31,7 @@ def node_labels(passes: Passes, passing: Array, which: str) -> Array:
     else:
         holds_one = passes.up(passing.view(np.uint8), MAX).view(bool)
         passing[passes.parent[holds_one]] = False
-    return _spread(passes, passing, np.cumsum(passing, dtype=np.int32))
+    return spread(passes, passing, np.cumsum(passing, dtype=np.int32))
 
 
 def branch_heads(passes: Passes, values: Array) -> Array:
@@ -42,7 +42,7 @@ def branch_heads(passes: Passes, values: Array) -> Array:
 
 
 def extinction(passes: Passes, values: Array) -> Array:
-    return _spread(passes, branch_heads(passes, values), values)
+    return spread(passes, branch_heads(passes, values), values)
 
 
 def most_prominent(passes: Passes, values: Array, count: int) -> Array:
@@ -57,4 +57,4 @@ def most_prominent(passes: Passes, values: Array, count: int) -> Array:
         heads = np.concatenate([stronger, heads[strength == least][: count - stronger.size]])
     chosen = np.zeros(values.size, bool)
     chosen[heads] = True
-    return _spread(passes, is_head, chosen)
+    return spread(passes, is_head, chosen)

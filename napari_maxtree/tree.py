@@ -243,6 +243,11 @@ class Tree:
         nodes = np.asarray(self.node_map[region], order="C")
         return _into(out, nodes.shape, table.dtype, partial(self._passes.paint, table, nodes))
 
+    def inherit(self, values: ArrayLike, kept: ArrayLike) -> Array:
+        """For each node, its own value if it is kept, or else its nearest kept ancestor's."""
+        flags = self._per_node(kept, "array of kept nodes").astype(bool)
+        return selection.spread(self._passes, flags, self._per_node(values, "array of values"))
+
     def node_labels(
         self, criterion: Any, low: Bound = None, high: Bound = None, *, which: str = "outermost"
     ) -> Array:

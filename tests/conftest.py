@@ -1,9 +1,25 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
 
 DATA = Path(os.environ.get("MAXTREE_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+def pytest_collection_modifyitems(items):
+    if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):
+        for item in items:
+            if "qapp" in item.fixturenames:  # Qt would abort
+                item.add_marker(pytest.mark.skip("no display; `make test` brings a virtual one"))
+
+
+@pytest.fixture
+def plugins():
+    """A viewer without a window does not look for plugins itself."""
+    import npe2
+
+    npe2.PluginManager.instance().discover()
 
 
 @pytest.fixture(scope="session")

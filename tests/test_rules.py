@@ -159,6 +159,12 @@ def test_many_threads_build_and_share_trees():
         assert all(pool.map(is_right, jobs))
 
 
+def test_removed_nodes_inherit_any_value():
+    tree = mt.build(np.arange(5))
+    kept = [False, False, True, False, True]
+    assert tree.inherit([0.5, 1.5, 2.5, 3.5, 4.5], kept).tolist() == [0.5, 0.5, 2.5, 2.5, 4.5]
+
+
 def test_a_tree_can_go_to_another_process():
     tree = pickle.loads(pickle.dumps(mt.build([0, 5, 0, 3, 3])))
     assert tree.filter("area", 2).tolist() == [0, 0, 0, 3, 3]

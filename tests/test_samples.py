@@ -33,7 +33,7 @@ def test_non_compactness_parts_vessels_from_blobs():
     assert (sizes[~vessels] < 30).sum() > 200  # specks
 
 
-def test_samples_open_without_a_network(monkeypatch):
+def test_samples_open_without_a_network(monkeypatch, plugins):
     monkeypatch.setattr(socket.socket, "connect", lambda *args: pytest.fail("used the network"))
     viewer = ViewerModel()
     (phantom,) = viewer.open_sample("napari-maxtree", "vessel_phantom")

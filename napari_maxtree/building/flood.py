@@ -64,16 +64,17 @@ class _Flooder:
         self.steps = np.array(self.offsets, np.int64)
         self._local = threading.local()
 
-    def _scratch(self) -> tuple[np.ndarray, tuple[np.ndarray, ...], np.ndarray, _Arena]:
+    def _scratch(self) -> tuple[np.ndarray, tuple[np.ndarray, ...], np.ndarray, _Arena, _Arena]:
         if not hasattr(self._local, "arrays"):
             cells = np.empty((len(self.layers), self.layer_size), np.int32)
             heads, open_node, open_area = np.zeros((3, 256**self.flip.itemsize), np.int32)
             queues = (heads, np.zeros(flood.BITS_SIZE, np.int64), open_node, open_area)
-            self._local.arrays = cells, queues, np.empty((cells.size, 4), np.int32), _Arena()
+            closed = np.empty((cells.size, 4), np.int32)
+            self._local.arrays = cells, queues, closed, _Arena(), _Arena()
         return self._local.arrays
 
     def __call__(self, box: np.ndarray) -> _BlockTree:
-        cells, queues, closed, arena = self._scratch()
+        cells, queues, closed, arena, short_lived = self._scratch()
         shape, strides = self.shape, self.strides
         ranges = [flood.key_range(keys, self.flip, shape, box) for keys in self.layers]
         lowest = min(least for least, _ in ranges)
@@ -96,7 +97,7 @@ class _Flooder:
             )
         rest = place.size - sharing
         inner = arena.take(rest, np.int32), arena.take(rest, np.uint16), arena.take(rest, np.int32)
-        shared = arena.take(4 * sharing, np.int32).reshape(-1, 4)
+        shared = short_lived.take(4 * sharing, np.int32).reshape(-1, 4)
         numbering.split_nodes(closed, place, lowest, shared, inner)
         return _BlockTree(place, shared, inner)
 
@@ -118,25 +119,31 @@ def flood_tree(
     flooder = _Flooder(layers, flip, shape, connectivity, maps)
     block, node_map = flooder.block, flooder.node_map
     boxes = grid.block_boxes(shape, block)
-    blocks = team.map(flooder, list(boxes), 0.8 * share)
+    # Neighbours in this order lie on different planes, so threads do not wait for the same pages.
+    counts = grid.block_counts(shape, block)
+    turns = np.arange(len(boxes)).reshape(counts[0], -1).T.ravel().tolist()
+    blocks = dict(zip(turns, team.map(flooder, list(boxes[turns]), 0.8 * share), strict=True))
+    seams = flooder.seams
+    del flooder
+    sizes = np.array([(len(blocks[k].shared), len(blocks[k].inner[0])) for k in range(len(boxes))])
 
-    first_row = np.cumsum([1] + [len(tree.shared) for tree in blocks])
+    first_row = np.cumsum([1, *sizes[:, 0]])
     shared = np.empty((first_row[-1], 4), np.int32)
     shared[0] = (0, -1, 0, 0)
 
     def append(start: int, stop: int) -> None:
-        for k in range(start, stop):
+        for k in turns[start:stop]:
             numbering.append_shared(blocks[k].shared, first_row[k], shared)
-            blocks[k] = blocks[k]._replace(shared=shared)
+            blocks[k] = blocks[k]._replace(shared=np.empty(0))
 
     team.spans(append, len(blocks), span=64)
-    grid_rows = first_row[:-1].reshape(grid.block_counts(shape, block))
-    connect_blocks(team, shared, flooder.seams, grid_rows, shape, block, connectivity)
-    del flooder
+    grid_rows = first_row[:-1].reshape(counts)
+    connect_blocks(team, shared, seams, grid_rows, shape, block, connectivity)
+    del seams
     number, trunk = number_trunk(team, shared, 256 ** layers[0].itemsize)
     team.advance(0.1 * share)
 
-    bounds = np.cumsum([trunk] + [len(tree.inner[0]) for tree in blocks])
+    bounds = np.cumsum([trunk, *sizes[:, 1]])
     tree = parent, level, area = tuple(
         np.empty(bounds[-1], dtype) for dtype in (np.int32, layers[0].dtype, np.int32)
     )
@@ -145,17 +152,16 @@ def flood_tree(
         len(shared) - 1,
         span=1 << 16,
     )
-    unwritten = dict(enumerate(blocks))
-    blocks.clear()
+    shared = np.empty(0)
 
     def finish(k: int) -> None:
         if k < 0:  # the one serial pass runs beside the blocks
             return numbering.sum_areas(parent, area, 0, trunk)
-        place, _, inner = unwritten.pop(k)
+        place, _, inner = blocks.pop(k)
         numbering.write_inner(place, inner, number[first_row[k] :], bounds[k + 1], flip, tree)
         if place.size > 1 or place[0]:
             for layer in node_map:
                 numbering.relabel(layer, shape, boxes[k], place)
 
-    team.map(finish, range(-1, len(boxes)), 0.1 * share)
+    team.map(finish, [-1, *turns], 0.1 * share)
     return Parts(parent, level, area, node_map, bounds, block)

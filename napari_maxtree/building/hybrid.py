@@ -154,27 +154,21 @@ class _Hybrid:
         )
         del self.pilot, self.band, self.links
 
-    def _packed(self, by_band: np.ndarray) -> np.ndarray:
-        whole = np.empty(self.first_node[-1], by_band.dtype)
-        pieces = np.split(whole, self.first_node[1:-1])
-        self.team.map(
-            lambda k: np.copyto(pieces[k], by_band[self.edges[k] :][: pieces[k].size]), self.bands
-        )
-        return whole
-
     def finish(self) -> Parts:
         """Number the nodes by level, and join the bands."""
         team, edges, first_node = self.team, self.edges, self.first_node
-        node_of, node_map = np.empty(self.size, np.int32), self.source
+        node_of, node_map = self.above, self.source
+        tree = parent, level = tuple(
+            np.empty(first_node[-1], a.dtype) for a in (node_of, self.level)
+        )
         team.map(
             lambda k: refine.number_nodes(
-                self.level, self.above, edges[k], edges[k + 1], first_node[k], node_of
+                self.level, node_of, *edges[k : k + 2], first_node[k], tree
             ),
             self.bands,
             0.05,
         )
-        self.level = self._packed(self.level)
-        parent = self.above = self._packed(self.above)
+        del self.level
         area, mask_voxels = np.zeros(parent.size, np.int32), self.size - math.prod(self.shape)
 
         def finish_band(k: int) -> None:
@@ -187,7 +181,7 @@ class _Hybrid:
 
         team.map(finish_band, self.bands, 0.15)
         layers = node_map.reshape(-1, math.prod(self.shape))
-        return Parts(parent, self.level, area, layers, np.array([parent.size]), self.shape)
+        return Parts(parent, level, area, layers, np.array([parent.size]), self.shape)
 
 
 def hybrid_tree(team: Team, keys: Keys, shape: grid.Shape, connectivity: int, bands: int) -> Parts:

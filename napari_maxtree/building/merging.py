@@ -20,7 +20,7 @@ def connect_seams(
 ) -> None:
     """The kernel of the same name, with scratch for the largest job."""
     rows, columns = (jobs[:, 2::2] - jobs[:, 1::2]).max(axis=0)
-    levels = np.full((2, rows + 2, columns + 2), -1, np.int32)
+    levels = np.full((3, rows + 2, columns + 2), -1, np.int32)
     connect.connect_seams(shared, seam, first_row, tile, jobs, connectivity, levels)
 
 
@@ -53,7 +53,7 @@ def connect_blocks(
                 (at, *patch) for at in range(step - 1, len(seam), 2 * step) for patch in patches
             ]
             team.map(
-                task, np.array_split(np.array(jobs, np.int64), min(len(jobs), 4 * team.workers))
+                task, np.array_split(np.array(jobs, np.int64), min(len(jobs), 2 * team.workers))
             )
         region[axis] = shape[axis]
 

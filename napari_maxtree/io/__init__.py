@@ -1,9 +1,9 @@
 """Image files in and out, with their geometry. Imports no Qt, napari or file library."""
 
-from .errors import FileError
-from .files import describe, read, write
-from .formats import FORMATS, Format, format_of, split_name
-from .image import Image
+from napari_maxtree.io.errors import FileError
+from napari_maxtree.io.files import describe, read, write
+from napari_maxtree.io.formats import FORMATS, Format, format_of, split_name
+from napari_maxtree.io.image import Image
 
 __all__ = [
     "FORMATS",

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..errors import FileError
-from ..limits import size_text
+from napari_maxtree.errors import FileError
+from napari_maxtree.limits import size_text
 
 
 class Refusal(Exception):

@@ -9,11 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from ..atomic import atomic_path
-from ..limits import free_memory, size_text
-from .errors import FileError, Refusal, blame, library
-from .formats import PNG, ZARR, Format, format_inside, format_named, format_of, is_zarr
-from .image import Header, Image, Source
+from napari_maxtree.atomic import atomic_path
+from napari_maxtree.io.errors import FileError, Refusal, blame, library
+from napari_maxtree.io.formats import (
+    PNG,
+    ZARR,
+    Format,
+    format_inside,
+    format_named,
+    format_of,
+    is_zarr,
+)
+from napari_maxtree.io.image import Header, Image, Source
+from napari_maxtree.limits import free_memory, size_text
 
 PathLike = str | os.PathLike[str]
 

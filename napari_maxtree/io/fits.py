@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .errors import Refusal, lenient, library
-from .fitting import arranged, calibrated, repacked, storable
-from .formats import require_unzipped, unzipped
-from .image import Image, Source, outlined
+from napari_maxtree.io.errors import Refusal, lenient, library
+from napari_maxtree.io.fitting import arranged, calibrated, repacked, storable
+from napari_maxtree.io.formats import require_unzipped, unzipped
+from napari_maxtree.io.image import Image, Source, outlined
 
 _RECIPE, _AXES = "MTRECIPE", "MTAXES"
 _STORED = {8: "u1", 16: "i2", 32: "i4", 64: "i8", -32: "f4", -64: "f8"}

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .errors import Refusal
-from .image import SPATIAL, Image
-from .units import factor
+from napari_maxtree.io.errors import Refusal
+from napari_maxtree.io.image import SPATIAL, Image
+from napari_maxtree.io.units import factor
 
 # Every dtype but bool and float16, narrowest first.
 COMMON = ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8")

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .errors import FileError, require_length
+from napari_maxtree.io.errors import FileError, require_length
 
 _DEFLATE_LIMIT = 1032  # no gzip stream expands further
 

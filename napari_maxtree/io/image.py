@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .units import short_unit
+from napari_maxtree.io.units import short_unit
 
 LETTERS = "TCZYXSQ"
 SPATIAL = "ZYX"

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from .errors import library
-from .image import Source
-from .png import picture_source
+from napari_maxtree.io.errors import library
+from napari_maxtree.io.image import Source
+from napari_maxtree.io.png import picture_source
 
 
 def inspect(path: Path) -> Source:

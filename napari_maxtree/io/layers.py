@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..limits import free_memory
-from . import files, ome_zarr, slices
-from .errors import blame
-from .formats import JPEG, NUMPY, PNG, SLICES, ZARR, format_of, split_name
-from .image import LETTERS, Image, Outline
-from .units import SPELLINGS, short_unit
+from napari_maxtree.io import files, ome_zarr, slices
+from napari_maxtree.io.errors import blame
+from napari_maxtree.io.formats import JPEG, NUMPY, PNG, SLICES, ZARR, format_of, split_name
+from napari_maxtree.io.image import LETTERS, Image, Outline
+from napari_maxtree.io.units import SPELLINGS, short_unit
+from napari_maxtree.limits import free_memory
 
 SOURCE = "maxtree_source"
 RECIPE = "maxtree_recipe"

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .errors import blame, library
-from .image import Image
+from napari_maxtree.io.errors import blame, library
+from napari_maxtree.io.image import Image
 
 
 @dataclass(frozen=True)

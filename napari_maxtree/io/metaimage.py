@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .errors import library
-from .fitting import arranged, converted, storable
-from .image import SPATIAL, Image, Source, outlined
+from napari_maxtree.io.errors import library
+from napari_maxtree.io.fitting import arranged, converted, storable
+from napari_maxtree.io.image import SPATIAL, Image, Source, outlined
 
 _RECIPE = "maxtree_recipe"
 _AXES = "maxtree_axes"

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .errors import lenient, library
-from .fitting import arranged, calibrated, converted, storable
-from .formats import require_unzipped, unzipped
-from .image import SPATIAL, Image, Source, outlined
+from napari_maxtree.io.errors import lenient, library
+from napari_maxtree.io.fitting import arranged, calibrated, converted, storable
+from napari_maxtree.io.formats import require_unzipped, unzipped
+from napari_maxtree.io.image import SPATIAL, Image, Source, outlined
 
 _DTYPES = ("i1", "i2", "u2", "f4", "f2")
 _GEOMETRY = (

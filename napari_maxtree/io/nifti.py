@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .errors import library
-from .fitting import arranged, converted, repacked, space_unit, storable
-from .formats import require_unzipped
-from .image import Image, Source, outlined
-from .units import METRES, SECONDS
+from napari_maxtree.io.errors import library
+from napari_maxtree.io.fitting import arranged, converted, repacked, space_unit, storable
+from napari_maxtree.io.formats import require_unzipped
+from napari_maxtree.io.image import Image, Source, outlined
+from napari_maxtree.io.units import METRES, SECONDS
 
 _RECIPE = b"maxtree_recipe="
 _FLIP = np.diag([-1.0, -1.0, 1.0, 1.0])  # RAS to LPS, and back

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from .errors import require_length
-from .image import Image, Source, outlined
-from .lazy import windowed
+from napari_maxtree.io.errors import require_length
+from napari_maxtree.io.image import Image, Source, outlined
+from napari_maxtree.io.lazy import windowed
 
 
 def inspect(path: Path) -> Source:

@@ -6,9 +6,9 @@ from typing import Any, BinaryIO
 import nrrd
 import numpy as np
 
-from .errors import Refusal
-from .fitting import named, storable
-from .image import SPATIAL, Image, Source, outlined
+from napari_maxtree.io.errors import Refusal
+from napari_maxtree.io.fitting import named, storable
+from napari_maxtree.io.image import SPATIAL, Image, Source, outlined
 
 _RECIPE = "maxtree_recipe"
 # Signs that take each anatomical space to LPS.

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from .errors import Refusal, library
-from .fitting import arranged
-from .formats import is_zarr
-from .image import Image, Source, outlined
-from .lazy import windowed
-from .units import SPELLINGS
+from napari_maxtree.io.errors import Refusal, library
+from napari_maxtree.io.fitting import arranged
+from napari_maxtree.io.formats import is_zarr
+from napari_maxtree.io.image import Image, Source, outlined
+from napari_maxtree.io.lazy import windowed
+from napari_maxtree.io.units import SPELLINGS
 
 _RECIPE = "maxtree_recipe"
 _TYPES = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .errors import Refusal, library
-from .fitting import calibrated, storable
-from .image import Image, Source, outlined
+from napari_maxtree.io.errors import Refusal, library
+from napari_maxtree.io.fitting import calibrated, storable
+from napari_maxtree.io.image import Image, Source, outlined
 
 _RECIPE, _CALIBRATION = "maxtree_recipe", "maxtree_calibration"
 

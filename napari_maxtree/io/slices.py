@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from . import files
-from .errors import FileError, Refusal
-from .fitting import space_unit
-from .formats import BY_EXTENSION, JPEG, PNG, TIFF, split_name
-from .image import Image, Outline, Source
-from .lazy import windowed
+from napari_maxtree.io import files
+from napari_maxtree.io.errors import FileError, Refusal
+from napari_maxtree.io.fitting import space_unit
+from napari_maxtree.io.formats import BY_EXTENSION, JPEG, PNG, TIFF, split_name
+from napari_maxtree.io.image import Image, Outline, Source
+from napari_maxtree.io.lazy import windowed
 
 
 def slices_in(folder: Path) -> list[Path]:

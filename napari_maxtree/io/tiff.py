@@ -12,10 +12,10 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
-from .errors import Refusal, library, missing, require_length
-from .image import LETTERS, Source, outlined
-from .lazy import windowed
-from .tiff_writer import AXES, RECIPE, save
+from napari_maxtree.io.errors import Refusal, library, missing, require_length
+from napari_maxtree.io.image import LETTERS, Source, outlined
+from napari_maxtree.io.lazy import windowed
+from napari_maxtree.io.tiff_writer import AXES, RECIPE, save
 
 __all__ = ["inspect", "save"]
 

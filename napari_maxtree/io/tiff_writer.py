@@ -7,9 +7,9 @@ from typing import Any
 
 import tifffile
 
-from .fitting import arranged, calibrated, converted, named, space_unit, storable
-from .image import Image
-from .units import METRES, SECONDS
+from napari_maxtree.io.fitting import arranged, calibrated, converted, named, space_unit, storable
+from napari_maxtree.io.image import Image
+from napari_maxtree.io.units import METRES, SECONDS
 
 RECIPE = "maxtree_recipe"
 AXES = "maxtree_axes"

@@ -89,7 +89,7 @@ def connect_seams(
     """Merge the regions on either side of some seams. Each region is one tree already.
 
     `seam[at, side]` are the faces that meet after block `at` of one axis, and a job is
-    (at, top, bottom, left, right). `levels` is scratch, (2, rows + 2, columns + 2), full of -1.
+    (at, top, bottom, left, right). `levels` is scratch, (3, rows + 2, columns + 2), full of -1.
 
     A pair of voxels is skipped when the pair beside it touches at least as high up: that one
     connects them too. This leaves a fifth of the pairs in noise, and far fewer elsewhere.
@@ -97,14 +97,12 @@ def connect_seams(
     for job in jobs:
         _read_levels(shared, seam, first_row, tile, job, levels)
         at, top, left = job[0], job[1], job[3]
-        a, b = levels[0], levels[1]
+        a, b, straight = levels[0], levels[1], levels[2, 0]
         for i in range(1, job[2] - top + 1):
+            if not _find_straight(a, b, i, job[4] - left, straight) and connectivity == 1:
+                continue
             for j in range(1, job[4] - left + 1):
-                u, v = ix(i), ix(j)
-                above, below, before, after = ix(i - 1), ix(i + 1), ix(j - 1), ix(j + 1)
-                earlier = max(min(a[above, v], b[above, v]), min(a[u, before], b[u, before]))
-                later = max(min(a[below, v], b[below, v]), min(a[u, after], b[u, after]))
-                wanted = i64(min(a[u, v], b[u, v]) >= max(earlier + 1, later)) << 4
+                wanted = i64(straight[ix(j)]) << 4
                 if connectivity > 1:
                     wanted |= _diagonals(a, b, i, j, connectivity)
                 k = 0
@@ -114,6 +112,21 @@ def connect_seams(
                         _connect(shared, x, seam[at, 1, top + i + k // 3 - 2, left + j + k % 3 - 2])
                     wanted >>= 1
                     k += 1
+
+
+@helper
+def _find_straight(a: Array, b: Array, i: int, width: int, wanted: Array) -> bool:
+    """Flag the facing pairs of a row that no pair beside them makes needless. True if any."""
+    found = np.int32(0)
+    for j in range(1, width + 1):
+        u, v = ix(i), ix(j)
+        above, below, before, after = ix(i - 1), ix(i + 1), ix(j - 1), ix(j + 1)
+        earlier = max(min(a[above, v], b[above, v]), min(a[u, before], b[u, before]))
+        later = max(min(a[below, v], b[below, v]), min(a[u, after], b[u, after]))
+        here = min(a[u, v], b[u, v])
+        wanted[v] = flag = np.int32((here > earlier) & (here >= later))
+        found = max(found, flag)
+    return bool(found)
 
 
 @helper

@@ -6,14 +6,6 @@ from napari_maxtree.kernels.jit import ix, kernel
 
 
 @kernel
-def inherit(parent: np.ndarray, kept: np.ndarray, values: np.ndarray) -> None:
-    """Give each removed node the value of its nearest kept ancestor."""
-    for node in range(1, len(parent)):
-        if not kept[ix(node)]:
-            values[ix(node)] = values[ix(parent[ix(node)])]
-
-
-@kernel
 def lay_out(
     order: np.ndarray, parent: np.ndarray, area: np.ndarray, start: np.ndarray, free: np.ndarray
 ) -> None:

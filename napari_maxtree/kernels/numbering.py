@@ -77,16 +77,23 @@ def split_nodes(closed: Array, place: Array, lowest: int, shared: Array, inner: 
             shared[ix(at), OWN] += area
             shared[ix(up), OWN] -= area if up != at else 0
             highest = max(highest, closed[k, HEIGHT])
-    # Skips end each band of about sqrt(levels): a walk is then as many skips as single steps.
-    band = 0
-    while highest >> 2 * band > 1:
+    _set_skips(shared, highest)
+
+
+@helper
+def _set_skips(shared: Array, levels: int) -> None:
+    """Skips leave a band of ∛levels, or from its top level a band of as many bands."""
+    band = 1
+    while levels >> 3 * band > 1:
         band += 1
     root = len(shared) - 1
     shared[root, SKIP] = root
     for at in range(root - 1, -1, -1):
-        up = shared[at, connect.PARENT]
-        same_band = shared[ix(up), LEVEL] >> band == shared[at, LEVEL] >> band
-        shared[at, SKIP] = shared[ix(up), SKIP] if same_band else up
+        level, skip = shared[at, LEVEL], shared[at, connect.PARENT]
+        width = 2 * band if (level + 1) >> band != level >> band else band
+        while skip != root and shared[ix(skip), LEVEL] >> width == level >> width:
+            skip = shared[ix(skip), SKIP]
+        shared[at, SKIP] = skip
 
 
 @kernel

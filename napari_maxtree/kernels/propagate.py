@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import helper, ix, kernel, select
+from napari_maxtree.kernels.jit import helper, ix, kernel, prefetch, select
 
 Array = np.ndarray
 
@@ -51,8 +51,8 @@ def subtract_floats(
         up = ix(parent[k])
         own, base = np.float64(level[k]), np.float64(level[up])
         moved = out[up] + (own - base)
-        within = moved < own if own > base else moved > own  # false for inf - inf
-        out[k] = (moved if within and out[up] != base else own) if kept[k] else out[up]
+        within = select(own > base, moved < own, moved > own)  # false for inf - inf
+        out[k] = select(kept[k], select(within & (out[up] != base), moved, own), out[up])
 
 
 DIRECT, MIN, SUBTRACTIVE = range(3)
@@ -76,7 +76,19 @@ def shown_for(
     state, shown, stack = scratch
     state[0], shown[0] = KEPT, level[0]
     for k in range(nodes.size):
+        ahead = nodes[ix(min(k + 16, nodes.size - 1))]
+        prefetch(criterion[0], ahead)
+        prefetch(parent, ahead)
+        prefetch(level, ahead)
         node, depth = nodes[k], 0
+        if rule == DIRECT:  # most paths end within a few steps, and need touch no fresh scratch
+            for _ in range(64):
+                if node == 0 or _passes(criterion, node):
+                    break
+                node = parent[ix(node)]
+            if node == 0 or _passes(criterion, node):
+                out[k] = level[ix(node)]
+                continue
         while state[ix(node)] == UNKNOWN:
             if rule == DIRECT and _passes(criterion, node):
                 state[ix(node)], shown[ix(node)] = KEPT, level[ix(node)]

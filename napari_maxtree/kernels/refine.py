@@ -57,8 +57,10 @@ def _fetch(
     extra[ix(count), 0] = -1
     for k in range(count):
         prefetch(band, extra[k, 1])
-        prefetch(source, extra[k, 1])
-        prefetch(pilot[0], extra[k, 1])
+    for k in range(count):
+        is_above = band[ix(extra[k, 1])] > number
+        prefetch(source, select(is_above, 0, extra[k, 1]))
+        prefetch(pilot[0], select(is_above, extra[k, 1], 0))
     for k in range(count):
         other = extra[k, 1]
         is_above = band[ix(other)] > number
@@ -124,23 +126,20 @@ def find_bases(sets: Array, order: Array, pilot_map: Array, parent: Array, base:
 
 
 @kernel
-def number_nodes(
-    keys: Array, parent: Array, start: int, stop: int, node: int, node_of: Array
-) -> None:
-    """Give each rank of a band its node, counting from `node`.
+def number_nodes(keys: Array, above: Array, start: int, stop: int, node: int, tree: Any) -> None:
+    """Write a band's nodes into `tree`, (parent, level), counting from `node`.
 
-    The nodes' keys and parents are packed at the band's start, over ranks already read.
+    `above` has each rank's parent as `refine` left it, and gets the rank's node instead.
     """
-    first = node
+    parent, level = tree
     for at in range(start, stop):
-        prefetch(node_of, parent[ix(min(at + 16, stop - 1))])
-        up = parent[ix(at)]
+        prefetch(above, above[ix(min(at + 16, stop - 1))])
+        up = above[ix(at)]
         if up < 0:
-            node_of[ix(at)] = node_of[ix(~up)]
+            above[ix(at)] = above[ix(~up)]
         else:
-            node_of[ix(at)] = node
-            keys[ix(start + node - first)] = keys[ix(at)]
-            parent[ix(start + node - first)] = 0 if up == NO_PARENT else node_of[ix(up)]
+            parent[ix(node)] = 0 if up == NO_PARENT else above[ix(up)]
+            level[ix(node)], above[ix(at)] = keys[ix(at)], node
             node += 1
 
 

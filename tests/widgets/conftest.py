@@ -1,14 +1,9 @@
 """A real napari window, and a user who works the panel with mouse and keyboard."""
 
 import gc
-import os
-import sys
 
 import numpy as np
 import pytest
-
-if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
-    collect_ignore_glob = ["test_*.py"]  # Qt would abort; `make test` brings a virtual display
 
 
 @pytest.fixture(scope="session")
