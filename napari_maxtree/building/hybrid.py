@@ -16,7 +16,7 @@ from napari_maxtree.checks import frozen
 from napari_maxtree.kernels import links, numbering, refine
 from napari_maxtree.threads import SPAN, Team
 
-_SPAN = SPAN // 4  # these kernels take longer per voxel than most
+_SPAN = 1 << refine.SPAN_BITS
 
 
 def band_count(workers: int) -> int:
@@ -121,12 +121,27 @@ class _Hybrid:
             _SPAN,
         )
         team.spans(partial(links.follow, source), self.size, 0.07, _SPAN)
+
+        def list_meetings(start: int, stop: int) -> np.ndarray:
+            listed = np.empty((stop - start) * (self.offsets.size + 1), np.int32)
+            return listed[: links.list_meetings(*graph, source, start, stop, listed)].copy()
+
+        lists = team.spans(list_meetings, self.size, 0.08, _SPAN)
+        self.first_meeting = starts = np.cumsum([2, *map(len, lists)])
+        self.meetings = meetings = np.zeros(starts[-1], np.int32)
+
+        def gather_meetings(k: int) -> None:
+            links.point_to_meetings(lists[k], source)
+            meetings[starts[k] : starts[k + 1]], lists[k] = lists[k], meetings[:0]
+
+        team.map(gather_meetings, range(len(lists)))
+        del self.band, self.links
         return int(first[-1])
 
     def refine(self, sources: int) -> None:
         """Refine all bands at once."""
         team, pilot = self.team, self.pilot
-        graph = self.order, self.source, self.band, self.links, self.offsets
+        graph = self.order, self.source, self.meetings, self.first_meeting
         sets = np.empty((sources, 2), np.int32)
         team.spans(lambda a, b: sets[a:b].fill(-1), sources)
         self.above = np.empty(self.size, np.int32)
@@ -134,13 +149,12 @@ class _Hybrid:
         def refine_band(band: int) -> tuple[int, np.ndarray]:
             start, stop = self.edges[band : band + 2]
             adopted = np.empty((np.count_nonzero(pilot[2] == band), 2), np.int32)
-            extra = np.empty((refine.BATCH * self.offsets.size, 2), np.int32)
             state = np.array([0, 0, stop], np.int64)
-            arrays = sets, self.above, adopted, (np.empty(refine.BATCH, np.int32), extra), state
+            arrays = sets, self.above, adopted, np.empty(refine.BATCH, np.int64), state
             for high in range(stop, start, -_SPAN):
                 low = max(start, high - _SPAN)
-                refine.refine(self.level, graph, pilot, band, low, high, *arrays)
-                team.advance(0.3 * (high - low) / self.size)
+                refine.refine(self.level, graph, pilot[1].size, low, high, *arrays)
+                team.advance(0.22 * (high - low) / self.size)
             return stop - start - int(state[0]), adopted[: state[1]]
 
         # The highest bands have the most merges, so they start first.
@@ -152,7 +166,7 @@ class _Hybrid:
             sources,
             span=_SPAN // 4,
         )
-        del self.pilot, self.band, self.links
+        del self.pilot, self.meetings
 
     def finish(self) -> Parts:
         """Number the nodes by level, and join the bands."""

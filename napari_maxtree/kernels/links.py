@@ -3,14 +3,15 @@
 In sorted order each look at a neighbour is a cache miss. So each voxel is first given its *links*,
 the few higher neighbours that it must be joined to, and its *source*, where following first links
 ends: at a local maximum, or at a component of the higher bands. Sources are numbered after the
-pilot tree's nodes, which stand for those components. Of equal keys the later voxel is the higher.
+pilot tree's nodes, which stand for those components. Where further links lead to other sources,
+the voxel is a *meeting* of them. Of equal keys the later voxel is the higher.
 """
 
 from typing import Any
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import helper, highest_bit, i64, ix, kernel
+from napari_maxtree.kernels.jit import helper, highest_bit, i64, ix, kernel, select
 
 Array = np.ndarray
 
@@ -76,7 +77,7 @@ def link_layers(keys: Array, flip: Any, start: int, stop: int, bit: int, links: 
 
 
 @helper
-def component_above(pilot: Any, voxel: int, band: int) -> int:
+def _component_above(pilot: Any, voxel: int, band: int) -> int:
     """The pilot node that is a higher voxel's component just above a band."""
     node_map, parent, parent_band = pilot
     node = node_map[ix(voxel)]
@@ -98,7 +99,7 @@ def point_up(
         wanted = i64(links[ix(voxel)])
         other = voxel + offsets[ix(highest_bit(wanted | 1))] * (wanted != 0)
         if band[ix(other)] > band[ix(voxel)]:
-            source[ix(voxel)] = component_above(pilot, other, band[ix(voxel)])
+            source[ix(voxel)] = _component_above(pilot, other, band[ix(voxel)])
         else:
             source[ix(voxel)] = ~other if wanted else maximum
             maximum += wanted == 0
@@ -116,3 +117,46 @@ def follow(source: Array, start: int, stop: int) -> None:
             following = ~source[ix(on_path)]
             source[ix(on_path)] = end
             on_path = following
+
+
+@kernel
+def list_meetings(
+    links: Array, offsets: Array, band: Array, pilot: Any, source: Array, start: int, stop: int,
+    meetings: Array,
+) -> int:  # fmt: skip
+    """List each voxel whose further links lead to other sources, then those sources, the last as
+    its complement. Returns the length of the list.
+    """
+    count = 0
+    for voxel in range(start, stop):
+        wanted = i64(links[ix(voxel)])
+        wanted &= ~(1 << highest_bit(wanted | 1))
+        if wanted:
+            own = last = source[ix(voxel)]
+            meetings[ix(count)] = voxel
+            end = count + 1
+            while wanted:
+                k = highest_bit(wanted)
+                wanted ^= 1 << k
+                other = voxel + offsets[ix(k)]
+                met = source[ix(other)]
+                if band[ix(other)] > band[ix(voxel)]:
+                    met = _component_above(pilot, other, band[ix(voxel)])
+                meetings[ix(end)] = met
+                end += (met != own) & (met != last)
+                last = met
+            meetings[ix(end - 1)] = ~meetings[ix(end - 1)]
+            count = select(end > count + 1, end, count)
+    return count
+
+
+@kernel
+def point_to_meetings(meetings: Array, source: Array) -> None:
+    """Swap each listed voxel for its source, which becomes the complement of its place."""
+    place = 0
+    while place < meetings.size:
+        voxel = ix(meetings[ix(place)])
+        meetings[ix(place)], source[voxel] = source[voxel], ~place
+        while meetings[ix(place)] >= 0:
+            place += 1
+        place += 1

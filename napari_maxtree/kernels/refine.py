@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import helper, highest_bit, i64, ix, kernel, prefetch, select
-from napari_maxtree.kernels.links import component_above
+from napari_maxtree.kernels.jit import helper, i64, ix, kernel, prefetch, select
 
 Array = np.ndarray
 # Columns of `sets`, which has a row of -1 for each source. UP is the next source towards the
 # representative, or minus that one's size. LAST is the latest rank to join: the set's tree root.
 UP, LAST = range(2)
 NO_PARENT = np.iinfo(np.int32).max
+SPAN_BITS = 17  # meetings are listed for this many bits' worth of voxels at a time
 BATCH = 256  # ranks whose cache misses are overlapped before any of them is joined
 
 
@@ -32,76 +32,60 @@ def _find(sets: Array, member: int) -> int:
 
 
 @helper
-def _fetch(
-    graph: Any, pilot: Any, number: int, low: int, high: int, sets: Array, own: Array, extra: Array
-) -> None:
-    """Look up the source of each rank, and in `extra` (rank, source) for their further links."""
-    order, source, band, links, offsets = graph
-    count = 0
+def _fetch(graph: Any, low: int, high: int, sets: Array, entries: Array) -> None:
+    """Look up each rank's source, or the complement of its place among all meetings."""
+    order, source, meetings, first_meeting = graph
     for at in range(high - 1, low - 1, -1):
-        ahead = order[ix(max(at - 32, 0))]
-        prefetch(source, ahead)
-        prefetch(links, ahead)
+        prefetch(source, order[ix(max(at - 32, 0))])
         voxel = order[ix(at)]
-        own[ix(at - low)] = source[ix(voxel)]
-        prefetch(sets, 2 * source[ix(voxel)])
-        wanted = i64(links[ix(voxel)])
-        wanted &= ~(1 << highest_bit(wanted | 1))
-        while True:  # the first round has no test, since no processor could predict it
-            k = highest_bit(wanted | 1)
-            extra[ix(count), 0], extra[ix(count), 1] = at, voxel + offsets[ix(k)]
-            count += wanted != 0
-            wanted &= ~(1 << k)
-            if wanted == 0:
-                break
-    extra[ix(count), 0] = -1
-    for k in range(count):
-        prefetch(band, extra[k, 1])
-    for k in range(count):
-        is_above = band[ix(extra[k, 1])] > number
-        prefetch(source, select(is_above, 0, extra[k, 1]))
-        prefetch(pilot[0], select(is_above, extra[k, 1], 0))
-    for k in range(count):
-        other = extra[k, 1]
-        is_above = band[ix(other)] > number
-        extra[k, 1] = component_above(pilot, other, number) if is_above else source[ix(other)]
-        prefetch(sets, 2 * extra[k, 1])
+        entry = i64(source[ix(voxel)])
+        entry -= select(entry < 0, first_meeting[ix(voxel >> SPAN_BITS)], 0)
+        entries[ix(at - low)] = entry
+        prefetch(sets, 2 * max(entry, 0))
+        prefetch(meetings, max(~entry, 0))
+    for entry in entries[: high - low]:
+        place = ix(max(~entry, 0))
+        second = meetings[place + ix(1)]
+        prefetch(sets, 2 * meetings[place])
+        prefetch(sets, 2 * max(second, ~second))
 
 
 @kernel
 def refine(
-    keys: Array, graph: Any, pilot: Any, number: int, start: int, stop: int, sets: Array,
-    parent: Array, adopted: Array, scratch: Any, state: Array,
+    keys: Array, graph: Any, pilot_nodes: int, start: int, stop: int, sets: Array, parent: Array,
+    adopted: Array, entries: Array, state: Array,
 ) -> None:  # fmt: skip
-    """Add the ranks from `stop - 1` down to `start` to the trees of band `number`.
+    """Add the ranks from `stop - 1` down to `start` to the trees of their band.
 
     `parent` gets a lower rank, or its complement if that has the same key. `adopted` lists
     (pilot node, rank) for each component of the higher bands and the first rank to touch it.
     `state` carries the numbers of ties and of adoptions, and the end of the run of equal keys.
     """
-    own_source, extra = scratch
+    meetings = graph[2]
     ties, adoptions, run_end = state[0], state[1], state[2]
     for high in range(stop, start, -BATCH):
         low = max(start, high - BATCH)
-        _fetch(graph, pilot, number, low, high, sets, own_source, extra)
-        k = 0
+        _fetch(graph, low, high, sets, entries)
         for at in range(high - 1, low - 1, -1):
             run_end = select(keys[ix(at)] != keys[ix(run_end - 1)], at + 1, run_end)
-            own, found = -1, _find(sets, own_source[ix(at - low)])
+            entry = entries[ix(at - low)]
+            place = max(~entry, 0)
+            own, met = -1, select(entry < 0, i64(meetings[ix(place)]), ~entry)
             while True:
+                found = _find(sets, max(met, ~met))
                 if found != own:
                     last = sets[ix(found), LAST]
                     if last >= 0:
                         parent[ix(last)] = ~at if last < run_end else at
                         ties += last < run_end
-                    elif found < pilot[1].size:
+                    elif found < pilot_nodes:
                         adopted[ix(adoptions), 0], adopted[ix(adoptions), 1] = found, at
                         adoptions += 1
                     own = found if own < 0 else _unite(sets, own, found)
-                if extra[ix(k), 0] != at:
+                if met < 0:
                     break
-                found = _find(sets, extra[ix(k), 1])
-                k += 1
+                place += 1
+                met = i64(meetings[ix(place)])
             sets[ix(own), LAST] = at
     state[0], state[1], state[2] = ties, adoptions, run_end
 
