@@ -9,7 +9,7 @@ from napari_maxtree.building.parts import Parts
 
 class Record(NamedTuple):
     parts: Parts  # with `node_map` in the image's shape
-    original: np.ndarray | None  # the image, if it holds a NaN or a -0.0
+    original: np.ndarray | None  # the image's NaNs and -0.0s in their places, if it has any
     kind: str
     connectivity: int
     spacing: tuple[float, ...]

@@ -11,6 +11,7 @@ from napari_maxtree.kernels import propagate
 from napari_maxtree.kernels.accumulate import MAX, SUM_POSITIVE
 from napari_maxtree.measures import Measures, distance
 from napari_maxtree.passes import Passes
+from napari_maxtree.threads import Team
 
 Array = np.ndarray
 
@@ -94,6 +95,22 @@ def show(passes: Passes, level: Array, kept: Array, rule: str, out: Array | None
     return out
 
 
+def special_values(team: Team, image: Array) -> Array:
+    """A C-ordered image's NaNs and -0.0s, among zeros that take no memory while untouched."""
+    special = np.zeros(image.shape, image.dtype)
+    source, target = image.reshape(-1), special.reshape(-1)
+    minus_zero = unsigned(np.array(-0.0, image.dtype))
+
+    def copy(start: int, stop: int) -> None:
+        values = source[start:stop]
+        wanted = np.isnan(values) | (unsigned(values) == minus_zero)
+        np.copyto(target[start:stop], values, where=wanted)
+
+    team.spans(copy, source.size)
+    return special
+
+
 def restore_special(out: Array, original: Array) -> None:
     """Put back each NaN, and the sign of each zero that stayed a zero."""
-    np.copyto(out, original, where=np.isnan(original) | ((original == 0) & (out == 0)))
+    if unsigned(original).max(initial=0):  # most stretches of `special_values` are empty
+        np.copyto(out, original, where=np.isnan(original) | ((original == 0) & (out == 0)))

@@ -69,9 +69,9 @@ def build(
         parts, ran, special = build_parts(
             team, voxels, connectivity_mask, kind, connectivity, algorithm
         )
+        original = rules.special_values(team, voxels) if special else None
         team.advance(1.0)
     parts = parts._replace(node_map=parts.node_map.reshape(voxels.shape))
-    original = voxels.copy() if special else None
     return Tree(Record(parts, original, kind, connectivity, sizes, ran), workers)
 
 

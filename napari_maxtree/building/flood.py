@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_maxtree import grid
+from napari_maxtree.building.arena import Arena
 from napari_maxtree.building.merging import connect_blocks, number_trunk
 from napari_maxtree.building.parts import Parts
 from napari_maxtree.kernels import flood, numbering
@@ -18,20 +19,6 @@ class _BlockTree(NamedTuple):
     place: np.ndarray
     shared: np.ndarray
     inner: tuple[np.ndarray, np.ndarray, np.ndarray]
-
-
-class _Arena:
-    """Cuts small arrays from large ones. NumPy gives those huge pages, which cost less to touch."""
-
-    def __init__(self) -> None:
-        self._free = np.empty(0, np.uint8)
-
-    def take(self, count: int, dtype: type) -> np.ndarray:
-        size = count * np.dtype(dtype).itemsize
-        if size > self._free.size:
-            self._free = np.empty(max(size, 32 << 20), np.uint8)
-        taken, self._free = self._free[:size], self._free[size + -size % 16 :]
-        return taken.view(dtype)
 
 
 class _Flooder:
@@ -64,13 +51,13 @@ class _Flooder:
         self.steps = np.array(self.offsets, np.int64)
         self._local = threading.local()
 
-    def _scratch(self) -> tuple[np.ndarray, tuple[np.ndarray, ...], np.ndarray, _Arena, _Arena]:
+    def _scratch(self) -> tuple[np.ndarray, tuple[np.ndarray, ...], np.ndarray, Arena, Arena]:
         if not hasattr(self._local, "arrays"):
             cells = np.empty((len(self.layers), self.layer_size), np.int32)
             heads, open_node, open_area = np.zeros((3, 256**self.flip.itemsize), np.int32)
             queues = (heads, np.zeros(flood.BITS_SIZE, np.int64), open_node, open_area)
             closed = np.empty((cells.size, 4), np.int32)
-            self._local.arrays = cells, queues, closed, _Arena(), _Arena()
+            self._local.arrays = cells, queues, closed, Arena(), Arena()
         return self._local.arrays
 
     def __call__(self, box: np.ndarray) -> _BlockTree:

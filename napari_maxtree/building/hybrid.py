@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_maxtree import grid
+from napari_maxtree.building.arena import Arena
 from napari_maxtree.building.flood import flood_tree
 from napari_maxtree.building.keys import Keys
 from napari_maxtree.building.parts import Parts
@@ -55,20 +56,20 @@ def _links(
     team: Team, keys: np.ndarray, flip: Any, shape: grid.Shape, connectivity: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each voxel's links, and the offset that each bit of them stands for."""
-    voxels, width = math.prod(shape), shape[2]
+    voxels = math.prod(shape)
     steps, rules, count = _link_rules(shape, connectivity)
     is_dual = keys.size > voxels
     offsets = grid.flat_offsets(steps[:count], shape) + [voxels, -voxels] * is_dual
     bits = np.empty(keys.size, np.uint8 if len(offsets) <= 8 else np.int32)
     step_table = np.array(steps, np.int64)
 
-    def link_rows(start: int, stop: int) -> None:
-        higher = np.empty(width, np.int32)
-        links.find_links(keys, flip, shape, (start, stop), step_table, rules, higher, bits)
+    def link(start: int, stop: int) -> None:
+        scratch = np.empty((2, 1024), np.int32)
+        links.find_links(keys, flip, shape, start, stop, step_table, rules, scratch, bits)
         if is_dual:
-            links.link_layers(keys, flip, start * width, stop * width, 1 << count, bits)
+            links.link_layers(keys, flip, start, stop, 1 << count, bits)
 
-    team.spans(link_rows, voxels // width, span=1 + _SPAN // width)
+    team.spans(link, voxels, span=_SPAN)
     return bits, np.array(offsets, np.int64)
 
 
@@ -103,28 +104,34 @@ class _Hybrid:
                 team, layers, 0, self.shape, connectivity, 0.15, len(layers)
             )
         else:
-            parent = area = node_map = np.zeros(1, np.int32)
-            level = np.zeros(1, np.uint8)
+            parent = area = np.zeros(1, np.int32)
+            level, node_map = np.zeros(1, np.uint8), np.zeros(self.size, np.int32)
             team.advance(0.15)
         self.pilot, self.pilot_area = (node_map.reshape(-1), parent, level[parent]), area
 
-    def find_sources(self) -> int:
+    def find_sources(self) -> None:
         team, bits = self.team, self.links
         self.source = source = np.empty(self.size, np.int32)
         maxima = team.spans(lambda a, b: b - a - np.count_nonzero(bits[a:b]), bits.size, 0, _SPAN)
-        first = np.cumsum([self.pilot_area.size, *maxima])
+        first = np.cumsum([self.pilot_area.size, *(count + 1 for count in maxima)])
+        # For each source, the pilot node in whose refinement it takes part.
+        self.home = home = np.empty(first[-1], np.int32)
+        home[: first[0]] = self.pilot[1]
         graph = bits, self.offsets, self.band, self.pilot
         team.spans(
-            lambda a, b: links.point_up(*graph, a, b, first[a // _SPAN], source),
+            lambda a, b: links.point_up(*graph, a, b, first[a // _SPAN], source, home),
             self.size,
             0.08,
             _SPAN,
         )
         team.spans(partial(links.follow, source), self.size, 0.07, _SPAN)
+        arena = Arena()
 
         def list_meetings(start: int, stop: int) -> np.ndarray:
             listed = np.empty((stop - start) * (self.offsets.size + 1), np.int32)
-            return listed[: links.list_meetings(*graph, source, start, stop, listed)].copy()
+            kept = arena.take(links.list_meetings(*graph, source, start, stop, listed), np.int32)
+            kept[:] = listed[: kept.size]
+            return kept
 
         lists = team.spans(list_meetings, self.size, 0.08, _SPAN)
         self.first_meeting = starts = np.cumsum([2, *map(len, lists)])
@@ -136,15 +143,14 @@ class _Hybrid:
 
         team.map(gather_meetings, range(len(lists)))
         del self.band, self.links
-        return int(first[-1])
 
-    def refine(self, sources: int) -> None:
+    def refine(self) -> None:
         """Refine all bands at once."""
-        team, pilot = self.team, self.pilot
+        team, pilot, sources = self.team, self.pilot, self.home.size
         graph = self.order, self.source, self.meetings, self.first_meeting
         sets = np.empty((sources, 2), np.int32)
         team.spans(lambda a, b: sets[a:b].fill(-1), sources)
-        self.above = np.empty(self.size, np.int32)
+        self.above = pilot[0]  # the pilot's node map has served, and its memory is used again
 
         def refine_band(band: int) -> tuple[int, np.ndarray]:
             start, stop = self.edges[band : band + 2]
@@ -162,11 +168,11 @@ class _Hybrid:
         self.first_node = np.cumsum([0, *counts])
         self.base = np.zeros(self.pilot_area.size, np.int32)
         team.spans(
-            lambda a, b: refine.find_bases(sets[a:b], self.order, pilot[0], self.above, self.base),
+            lambda a, b: refine.find_bases(sets[a:b], self.home[a:b], self.above, self.base),
             sources,
             span=_SPAN // 4,
         )
-        del self.pilot, self.meetings
+        del self.pilot, self.meetings, self.home
 
     def finish(self) -> Parts:
         """Number the nodes by level, and join the bands."""
@@ -202,5 +208,6 @@ def hybrid_tree(team: Team, keys: Keys, shape: grid.Shape, connectivity: int, ba
     """The max-tree of the keys, its nodes sorted by level. Takes the layers out of `keys`."""
     build = _Hybrid(team, keys, shape, bands)
     build.guide(connectivity)
-    build.refine(build.find_sources())
+    build.find_sources()
+    build.refine()
     return build.finish()

@@ -32,38 +32,54 @@ def _mark_higher(own: Array, other: Array, flip: Any, is_later: bool, bit: int, 
         out[x] |= np.int32(bit) if (b > a) | ((b == a) & is_later) else np.int32(0)
 
 
+@helper
+def _clear_outward(higher: Array, first: int, shape: Any, steps: Array) -> None:
+    """Clear the bits of steps that leave a plane or a row, for the voxels from `first` on."""
+    for axis, run in ((1, shape[2]), (2, 1)):
+        period = run * shape[axis]
+        for direction, edge in ((-1, 0), (1, period - run)):
+            inward = np.int32(-1)
+            for k in range(len(steps)):
+                inward = np.int32(inward & ~(i64(steps[k, axis] == direction) << k))
+            for at in range(edge - first % period, higher.size, period):
+                for x in range(max(at, 0), min(at + run, higher.size)):
+                    higher[ix(x)] &= inward
+
+
 @kernel
 def find_links(
-    keys: Array, flip: Any, shape: Any, rows: Any, steps: Array, rules: Array, higher: Array,
-    links: Array,
+    keys: Array, flip: Any, shape: Any, start: int, stop: int, steps: Array, rules: Array,
+    scratch: Array, links: Array,
 ) -> None:  # fmt: skip
     """One bit for each higher neighbour, less those that touch an earlier one or its corner.
 
     That leaves about 1.25 a voxel in noise. A rule (bit, all of, any of) drops a bit; the last one
-    says which bits are neighbours. `higher` is one row of scratch.
+    says which bits are neighbours. `scratch` has two rows, and each step is taken for as many
+    voxels at a time: the image's own rows are too short to fill the vector units.
     """
-    depth, height, width = shape
-    for row in range(rows[0], rows[1]):
-        z, y = divmod(row, height)
-        here = row * width
-        for x in range(width):
+    voxels, word = shape[0] * shape[1] * shape[2], np.int32
+    for first in range(start, stop, scratch.shape[1]):
+        count = min(scratch.shape[1], stop - first)
+        higher, wanted = scratch[0, :count], scratch[1, :count]
+        for x in range(count):
             higher[ix(x)] = 0
         for k in range(len(steps)):
-            dz, dy, dx = steps[k, 0], steps[k, 1], steps[k, 2]
-            if 0 <= z + dz < depth and 0 <= y + dy < height:
-                first, offset = max(0, -dx), (dz * height + dy) * width + dx
-                own, other = keys[here + first :], keys[here + first + offset :]
-                _mark_higher(
-                    own, other, flip, offset > 0, 1 << k, higher[first : width - max(0, dx)]
-                )
-        out = links[here : here + width]
-        for x in range(width):
-            out[ix(x)] = higher[ix(x)] & rules[-1, 0]
+            offset = (steps[k, 0] * shape[1] + steps[k, 1]) * shape[2] + steps[k, 2]
+            low, high = max(first, -offset), min(first + count, voxels - offset)
+            if low < high:
+                marks = higher[low - first : high - first]
+                _mark_higher(keys[low:], keys[low + offset :], flip, offset > 0, 1 << k, marks)
+        _clear_outward(higher, first, shape, steps)
+        for x in range(count):
+            wanted[ix(x)] = higher[ix(x)] & rules[-1, 0]
         for k in range(len(rules) - 1):
-            others, all_of, any_of = ~rules[k, 0], rules[k, 1], rules[k, 2]
-            for x in range(width):
-                implied = (higher[ix(x)] & all_of == all_of) & (higher[ix(x)] & any_of != 0)
-                out[ix(x)] &= others if implied else np.int32(-1)
+            others, all_of, any_of = word(~rules[k, 0]), rules[k, 1], rules[k, 2]
+            for x in range(count):
+                bits = higher[ix(x)]
+                implied = (word(bits & all_of) == all_of) & (word(bits & any_of) != 0)
+                wanted[ix(x)] &= others if implied else word(-1)
+        for x in range(count):
+            links[ix(first + x)] = wanted[ix(x)]
 
 
 @kernel
@@ -89,13 +105,16 @@ def _component_above(pilot: Any, voxel: int, band: int) -> int:
 @kernel
 def point_up(
     links: Array, offsets: Array, band: Array, pilot: Any, start: int, stop: int, maximum: int,
-    source: Array,
+    source: Array, home: Array,
 ) -> None:  # fmt: skip
     """Write each voxel's source, or the complement of the voxel that its first link leads to.
 
-    Local maxima are numbered from `maximum` on.
+    Local maxima are numbered from `maximum` on, and `home` gets their pilot nodes. The element
+    after the last is overwritten too, which spares a branch.
     """
+    pilot_map = pilot[0]
     for voxel in range(start, stop):
+        home[ix(maximum)] = pilot_map[ix(voxel)]
         wanted = i64(links[ix(voxel)])
         other = voxel + offsets[ix(highest_bit(wanted | 1))] * (wanted != 0)
         if band[ix(other)] > band[ix(voxel)]:

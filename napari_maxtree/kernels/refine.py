@@ -100,13 +100,13 @@ def _unite(sets: Array, a: int, b: int) -> int:
 
 
 @kernel
-def find_bases(sets: Array, order: Array, pilot_map: Array, parent: Array, base: Array) -> None:
+def find_bases(sets: Array, home: Array, parent: Array, base: Array) -> None:
     """Each set that remains is one pilot node: note the rank of its root as that node's `base`."""
     for k in range(len(sets)):
         last = sets[k, LAST]
         if sets[k, UP] < 0 and last >= 0:
             parent[ix(last)] = NO_PARENT
-            base[ix(pilot_map[ix(min(order[ix(last)], pilot_map.size - 1))])] = last
+            base[ix(home[k])] = last
 
 
 @kernel
