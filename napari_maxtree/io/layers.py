@@ -12,7 +12,17 @@ import numpy as np
 
 from napari_maxtree.io import files, ome_zarr, slices
 from napari_maxtree.io.errors import blame
-from napari_maxtree.io.formats import JPEG, NUMPY, PNG, SLICES, ZARR, format_of, split_name
+from napari_maxtree.io.formats import (
+    FORMATS,
+    JPEG,
+    NUMPY,
+    PNG,
+    SLICES,
+    TIFF,
+    ZARR,
+    format_of,
+    split_name,
+)
 from napari_maxtree.io.image import LETTERS, Image, Outline
 from napari_maxtree.io.units import SPELLINGS, short_unit
 from napari_maxtree.limits import free_memory
@@ -113,6 +123,13 @@ def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
         image = layer_image(data, attributes)
     files.write(path, image)
     return [path]
+
+
+def own_extension(metadata: dict[str, Any]) -> str:
+    """That of the format a layer was read from, which alone keeps all its geometry; else TIFF's."""
+    header = getattr(metadata.get(SOURCE), "header", None)
+    entry = next((each for each in FORMATS if header and each.name == header.format), TIFF)
+    return entry.extensions[0]
 
 
 def layer_image(data: Any, attributes: dict[str, Any]) -> Image:

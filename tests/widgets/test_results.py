@@ -1,11 +1,12 @@
 import csv
+import json
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QFileDialog
 
 import napari_maxtree as mt
 from napari_maxtree.io.layers import open_in
@@ -152,3 +153,30 @@ def test_counting_nuclei(user, viewer, data_folder):
     assert 22 <= len(labels.features) <= 27
     first = labels.features.iloc[0]
     assert first["mean_channel_1"] == pytest.approx(second[labels.data[0] == 1].mean())
+
+
+@pytest.mark.parametrize("ending", [".tif", ".nrrd", ".nii", ".mha", ".mrc"])
+def test_save_offers_the_sources_format_and_keeps_its_geometry(
+    user, viewer, phantom, tmp_path, monkeypatch, ending
+):
+    mt.write(tmp_path / f"scan{ending}", mt.Image(phantom, "ZYX", (2, 0.5, 0.5), ("mm",) * 3))
+    source = mt.read(tmp_path / f"scan{ending}")
+    open_in(viewer, tmp_path / f"scan{ending}")
+    user.choose("task", "specks")
+    user.type("threshold_value", 30)
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *a: (str(tmp_path / a[2]), ""))
+    user.click("save_image")
+    saved = mt.read(tmp_path / f"scan_filtered{ending}")
+    np.testing.assert_array_equal(saved.data, mt.area_opening(source.data, 30), strict=True)
+    assert saved.geometry == source.geometry
+
+
+def test_save_writes_every_frame_and_names_a_wrong_ending(user, spots, tmp_path):
+    user.start(np.stack([spots, spots[::-1]]), axis_labels=("T", "Y", "X"))
+    user.type("threshold_value", 30)
+    user.with_file("save_image", tmp_path / "movie.avi")
+    assert "movie.avi: unknown file type" in user.read("notice")
+    user.with_file("save_image", tmp_path / "movie.tif")
+    saved, expected = mt.read(tmp_path / "movie.tif"), mt.area_opening(spots, 30)
+    np.testing.assert_array_equal(saved.data, [expected, expected[::-1]])
+    assert saved.axes == "TYX" and json.loads(saved.recipe) == user.live.metadata["maxtree_recipe"]

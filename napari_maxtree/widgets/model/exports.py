@@ -10,6 +10,7 @@ import numpy as np
 from napari.layers import Layer
 
 from napari_maxtree import io
+from napari_maxtree.io.formats import format_named
 from napari_maxtree.io.layers import layer_image
 from napari_maxtree.measurements import write_csv
 from napari_maxtree.outputs import frame_columns, frame_outputs
@@ -86,6 +87,19 @@ class Exports:
             return f"Added “{layer.name}”."
 
         self._submit("Filtering all frames" if all_frames else "Making the layer", work, done)
+
+    def save_image(self, path: PathLike) -> None:
+        """Write all frames of the output on show, with the source's geometry and the recipe."""
+        recipe, source = self._explorer.recipe, self._explorer.source
+        assert source is not None
+        run = self._runner(recipe, [recipe.output], all_frames=True)
+        _, options, _ = source.layer_data(None, recipe)
+
+        def work(progress: Progress) -> None:
+            format_named(Path(path))  # a wrong ending is refused before the work, not after
+            io.write(path, layer_image(run(progress)[recipe.output], options))
+
+        self._submit("Saving", work, lambda _: f"Saved {Path(path).name}.")
 
     def save_table(self, path: PathLike) -> None:
         run = self._runner(self._explorer.recipe, ["table"], self.all_frames)

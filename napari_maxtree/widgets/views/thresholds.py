@@ -6,6 +6,8 @@ from typing import Any
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLineEdit, QSlider, QStyle
 
+from napari_maxtree.io.formats import FORMATS
+from napari_maxtree.io.layers import own_extension
 from napari_maxtree.widgets.model.scale import number_text
 from napari_maxtree.widgets.state import PanelState
 from napari_maxtree.widgets.views.view import View, named
@@ -69,9 +71,23 @@ class Thresholds(View):
             lambda: self.ask_save("Save the result", "_filtered.ome.zarr", exports.apply_to_whole),
             lambda: exports.ready,
         )
-        self.row(keep, every, whole)
+        save = self.button(
+            "save_image",
+            "Save…",
+            "Save the result, all frames of it, with its voxel size and position. The ending of "
+            "the name chooses the format.",
+            self._save,
+            lambda: exports.ready,
+        )
+        self.row(keep, every, whole, save)
+        self.when(lambda: not explorer.cropped, save)
         self.when(lambda: explorer.many_frames and not explorer.cropped, every)
         self.when(lambda: explorer.cropped, whole)
+
+    def _save(self) -> None:
+        ending = f"_{self.explorer.recipe.output}{own_extension(self.explorer.layer.metadata)}"
+        types = " ".join(f"*{entry.extensions[0]}" for entry in FORMATS if entry.writable)
+        self.ask_save("Save the result", ending, self.state.exports.save_image, types)
 
     def _bound(self, side: str, name: str, caption: str, beyond: str) -> None:
         tuning = self.tuning

@@ -166,12 +166,14 @@ class View(QWidget):
         self.watch(read, label.setText)
         return label
 
-    def ask_save(self, title: str, ending: str, then: Callable[[str], None]) -> None:
+    def ask_save(
+        self, title: str, ending: str, then: Callable[[str], None], types: str = ""
+    ) -> None:
         """Ask for a file to write, suggesting the layer's name."""
         layer = self.explorer.layer
         stem = "".join(c if c.isalnum() else "_" for c in layer.name) if layer else "maxtree"
         path, _ = QFileDialog.getSaveFileName(
-            self, title, stem + ending, f"*.{ending.split('.')[-1]}"
+            self, title, stem + ending, types or f"*.{ending.split('.')[-1]}"
         )
         if path:
             then(path)
