@@ -63,6 +63,7 @@ class ExplorerPanel(QWidget):
         orphaned = event.type() == QEvent.Type.ParentChange and self.parent() is None
         if (orphaned or event.type() == QEvent.Type.Close) and not self.state.closed:
             self.state.close()
+            self._remover.close()
             for view in self._views:  # so that they let go of the tree too
                 view.refresh()
             self.deleteLater()

@@ -8,7 +8,8 @@ import napari
 import numba
 import numpy as np
 import pytest
-from qtpy.QtWidgets import QApplication
+from qtpy.QtGui import QOpenGLContext
+from qtpy.QtWidgets import QApplication, QOpenGLWidget
 
 import napari_maxtree as mt
 from napari_maxtree import recipe
@@ -169,3 +170,14 @@ launch(None, True)
     assert "synthetic" in done.stdout
     assert "Max-Tree Explorer" in done.stdout
     assert "Traceback" not in done.stderr
+
+
+def test_deleting_layers_flushes_into_the_canvas_own_context(user, viewer, phantom):
+    """In any other, napari's next 3D drawing can crash."""
+    viewer.dims.ndisplay = 3
+    viewer.add_image(phantom)
+    user.settle()
+    canvas = max(user.panel.window().findChildren(QOpenGLWidget), key=lambda each: each.height())
+    canvas.doneCurrent()
+    viewer.layers.remove_selected()
+    assert QOpenGLContext.currentContext() is canvas.context()
