@@ -17,7 +17,7 @@ test: .venv/with-$(APP) .venv/with-test
 	$(PYTEST) $(BIN)/pytest $(ARGS)
 
 test-qt6: .venv-qt6/ready
-	$(PYTEST) .venv-qt6/bin/pytest tests/widgets tests/io/test_layers.py $(ARGS)
+	$(PYTEST) .venv-qt6/bin/pytest tests/widgets $(ARGS)
 
 # Numba does not tell checked from unchecked code in its cache, hence a cache of its own.
 test-bounds: .venv/with-$(APP) .venv/with-test

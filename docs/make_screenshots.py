@@ -11,7 +11,7 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QWidget
 from skimage import data
 
-from napari_maxtree.widgets.launch import PLUGIN, open_panel
+from napari_maxtree.widgets.launch import open_panel
 
 IMAGES = Path(__file__).parent / "images"
 
@@ -47,7 +47,7 @@ def main() -> None:
     stage = Stage()
     viewer = stage.viewer
     theme, viewer.theme = viewer.theme, "dark"
-    viewer.open_sample(PLUGIN, "vessel_phantom")
+    viewer.open_sample("napari-maxtree", "vessel_phantom")
     viewer.dims.ndisplay = 3
     stage.settle()
     viewer.reset_view()

@@ -6,13 +6,18 @@ import napari
 
 from napari_maxtree.io.layers import open_in
 from napari_maxtree.samples import phantom_sample
+from napari_maxtree.widgets.panel import ExplorerPanel
 
-PLUGIN, PANEL = "napari-maxtree", "Max-Tree Explorer"
+# As the Plugins menu names it. `add_plugin_dock_widget` gives another name, so the menu would
+# open a second panel.
+TITLE = "Max-Tree Explorer (Max-Tree)"
 
 
 def open_panel(viewer: Any) -> Any:
     """Dock the panel, unless it is there already, and return it."""
-    return viewer.window.add_plugin_dock_widget(PLUGIN, PANEL)[1]
+    if TITLE not in viewer.window.dock_widgets:
+        viewer.window.add_dock_widget(ExplorerPanel(viewer), name=TITLE)
+    return viewer.window.dock_widgets[TITLE]
 
 
 def launch(path: str | None, sample: bool) -> None:

@@ -12,6 +12,7 @@ from napari_maxtree.widgets.views.browse_tab import BrowseTab
 from napari_maxtree.widgets.views.density import DensityPlot
 from napari_maxtree.widgets.views.filter_tab import FilterTab
 from napari_maxtree.widgets.views.header import Header
+from napari_maxtree.widgets.views.notices import Notices
 from napari_maxtree.widgets.views.results_tab import ResultsTab
 from napari_maxtree.widgets.views.setup_tab import SetupTab
 from napari_maxtree.widgets.views.status import Status
@@ -41,7 +42,7 @@ class ExplorerPanel(QWidget):
         column = QVBoxLayout(self)
         column.setContentsMargins(6, 9, 6, 4)
         column.setSpacing(4)
-        for part in (Header(state), tabs, Thresholds(state), Status(state)):
+        for part in (Header(state), tabs, Notices(state), Thresholds(state), Status(state)):
             column.addWidget(part, int(part is tabs))
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 

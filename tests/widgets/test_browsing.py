@@ -104,6 +104,7 @@ def test_extracting_the_selection(user, viewer, spots):
     user.click("extract")
     np.testing.assert_array_equal(viewer.layers[-1].data, spots[5:25, 5:25])
     np.testing.assert_allclose(viewer.layers[-1].translate, (10, 10))
+    assert not viewer.layers[-1].visible
 
 
 def test_the_icicle_shows_fate_and_details_and_selects(user, spots):
@@ -187,3 +188,25 @@ def test_many_siblings_are_listed_on_demand(user):
     user.click_image(100, 100)
     assert view.model().node(view.currentIndex()) == user.explorer.tree.node_map[100, 100]
     assert view.model().rowCount(root) < 500
+
+
+def test_the_list_opens_down_to_the_first_choice(user, spots):
+    user.start(np.pad(spots, 2))
+    view = user.find("hierarchy")
+    only_child = view.model().index(0, 0, view.model().index(0, 0))
+    assert view.isExpanded(only_child)
+    assert view.model().rowCount(only_child) == 3
+
+
+def test_typing_replaces_the_word_in_the_peaks_box(user, spots):
+    user.start(spots)
+    user.find("more").expand(False)
+    box = user.find("most_prominent")
+    box.activateWindow()
+    user.qtbot.waitUntil(box.isActiveWindow)
+    box.clearFocus()
+    box.setFocus(Qt.FocusReason.MouseFocusReason)
+    QTest.mouseClick(box.lineEdit(), Qt.MouseButton.LeftButton)
+    user.settle()
+    QTest.keyClicks(box, "2\r")
+    assert user.explorer.recipe.most_prominent == 2

@@ -1,6 +1,7 @@
 import csv
 import json
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -164,7 +165,9 @@ def test_save_offers_the_sources_format_and_keeps_its_geometry(
     open_in(viewer, tmp_path / f"scan{ending}")
     user.choose("task", "specks")
     user.type("threshold_value", 30)
-    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *a: (str(tmp_path / a[2]), ""))
+    monkeypatch.setattr(
+        QFileDialog, "getSaveFileName", lambda *a: (str(tmp_path / Path(a[2]).name), "")
+    )
     user.click("save_image")
     saved = mt.read(tmp_path / f"scan_filtered{ending}")
     np.testing.assert_array_equal(saved.data, mt.area_opening(source.data, 30), strict=True)
@@ -180,3 +183,40 @@ def test_save_writes_every_frame_and_names_a_wrong_ending(user, spots, tmp_path)
     saved, expected = mt.read(tmp_path / "movie.tif"), mt.area_opening(spots, 30)
     np.testing.assert_array_equal(saved.data, [expected, expected[::-1]])
     assert saved.axes == "TYX" and json.loads(saved.recipe) == user.live.metadata["maxtree_recipe"]
+
+
+def test_dialogs_add_the_extension_and_remember_the_folder(user, spots, tmp_path, monkeypatch):
+    user.start(spots)
+    user.with_file("save_recipe", tmp_path / "mine")
+    assert mt.Recipe.load(tmp_path / "mine.json") == user.explorer.recipe
+    offered = []
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *a: (offered.append(a[2]), ""))
+    user.click("save_table")
+    assert offered == [str(tmp_path / "image.csv")]
+
+
+def test_the_count_warns_of_objects_cut_down_to_the_upper_bound(user):
+    image = np.zeros((30, 200), np.uint8)
+    image[5, 10:190] = np.arange(180) + 1
+    user.start(image)
+    user.type("upper_value", 100)
+    user.click("add_labels")
+    assert user.read("notice").startswith("1 object,")
+    assert "may have cut 1 of them" in user.read("notice")
+
+
+def test_a_message_leaves_the_sliders_where_they_are(user, spots):
+    user.start(spots)
+    slider = user.find("threshold_slider")
+    before = slider.mapToGlobal(slider.rect().center())
+    user.click("keep")
+    assert "Kept as" in user.read("notice")
+    assert slider.mapToGlobal(slider.rect().center()) == before
+
+
+def test_a_reopened_panel_takes_the_source_and_not_its_result(user, viewer, spots):
+    source = user.start(spots)
+    user.close()
+    assert viewer.layers.selection.active is not source
+    user.open()
+    assert user.explorer.layer is source

@@ -110,7 +110,7 @@ class Browser:
     @property
     def value_lines(self) -> list[str]:
         if self.node is None or (values := self.values) is None:
-            return ["Click the image, the picture above or a row of the list."]
+            return ["Click the image, a peak or a row."]
         return [f"{self._tuning.title(name)}: {number_text(v, 6)}" for name, v in values.items()]
 
     def places(self, attributes: Sequence[str], spectrum: Spectrum | None) -> list[float]:
@@ -162,7 +162,9 @@ class Browser:
         low, high = hierarchy.level_range
         start, size = float(hierarchy.start[node]), float(hierarchy.area[node])
         if node:
-            start, size = start - 2 * size, 5 * size
+            stop = min(start + 3 * size, float(hierarchy.area[0]))
+            start = max(start - 2 * size, 0.0)
+            size = stop - start
         elif first := hierarchy.largest[0]:  # the root's own voxels would be empty margins
             start = float(hierarchy.start[first])
             size -= 2 * start

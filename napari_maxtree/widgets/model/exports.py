@@ -54,7 +54,7 @@ class Exports:
         self._explorer.changed.emit()
 
     def add_layer(self, output: str | None = None, all_frames: bool | None = None) -> None:
-        """Add an output, by default the one on show, of the viewed frame or of all."""
+        """Add the output on show, or "labels", of the viewed frame or of all."""
         explorer = self._explorer
         recipe = replace(explorer.recipe, output=output or explorer.recipe.output)
         all_frames = self.all_frames if all_frames is None else all_frames
@@ -64,7 +64,7 @@ class Exports:
         assert source is not None and frames is not None
         corner = None if all_frames else frames.key(explorer.index, [0] * len(frames.spatial))
         _, options, kind = source.layer_data(None, recipe, corner=corner)
-        if recipe.output == explorer.recipe.output:
+        if not labels:
             options |= self._looks()
 
         def work(progress: Progress) -> np.ndarray:
@@ -76,15 +76,11 @@ class Exports:
             return results[recipe.output]
 
         def done(array: np.ndarray) -> str:
-            chosen = list(explorer.viewer.layers.selection)
-            layer = explorer.viewer.add_layer(Layer.create(array, options, kind))
-            if labels:
-                return f"{len(layer.features):,} objects, measured in the layer's features."
-            if recipe.output == explorer.recipe.output:
-                layer.visible = False  # it would cover the live layer, and the sliders seem dead
-                explorer.viewer.layers.selection = chosen
-                return f"Kept as “{layer.name}”, hidden so that you can go on tuning."
-            return f"Added “{layer.name}”."
+            layer = Layer.create(array, options, kind)
+            if not labels:
+                return self._add_hidden(layer)
+            explorer.viewer.add_layer(layer)
+            return _count_text(options["features"]["area"], recipe)
 
         self._submit("Filtering all frames" if all_frames else "Making the layer", work, done)
 
@@ -129,7 +125,7 @@ class Exports:
             return np.expand_dims(voxels, frames.others)
 
         def done(array: np.ndarray) -> str:
-            return f"Added “{explorer.viewer.add_layer(Layer.create(array, options, kind)).name}”."
+            return self._add_hidden(Layer.create(array, options, kind))
 
         self._submit("Extracting", work, done)
 
@@ -200,6 +196,15 @@ class Exports:
 
         self._submit("Loading the tree", work, done)
 
+    def _add_hidden(self, layer: Layer) -> str:
+        """It would cover the live layer, and the sliders seem dead."""
+        layers = self._explorer.viewer.layers
+        chosen = list(layers.selection)
+        layers.append(layer)
+        layer.visible = False
+        layers.selection = chosen
+        return f"Kept as “{layer.name}”, hidden so that you can go on tuning."
+
     def _submit(
         self, title: str, work: Callable[[Progress], Any], done: Callable[[Any], str]
     ) -> None:
@@ -244,6 +249,19 @@ class Exports:
             }
 
         return run
+
+
+def _count_text(areas: np.ndarray, recipe: Recipe) -> str:
+    """The number of labelled objects, and what may surprise about it."""
+    count = len(areas)
+    text = f"{count:,} object{'s' * (count != 1)}, measured in the layer's features."
+    if count == 1 and recipe.labels == "outermost":
+        text += " For the cores inside it, set Objects to Innermost."
+    for criterion in recipe.criteria:
+        if criterion.attribute == "area" and criterion.high is not None:
+            full = np.count_nonzero(areas >= 0.98 * criterion.high)
+            text += f" At most may have cut {full:,} of them down to size." if full else ""
+    return text
 
 
 def _is_frame_of(

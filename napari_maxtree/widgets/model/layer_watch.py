@@ -7,6 +7,7 @@ from weakref import WeakSet
 
 from napari.layers import Image, Labels
 
+from napari_maxtree.io.layers import RECIPE
 from napari_maxtree.widgets.model.explorer import Explorer
 
 # Layers that a panel redraws are no input for any panel.
@@ -82,7 +83,9 @@ class LayerWatch:
             if explorer.layer is not None:
                 explorer.jobs.cancel("export")
             active = explorer.viewer.layers.selection.active
-            explorer.choose_layer(active if active in inputs else next(reversed(inputs), None))
+            # A result comes last, or it would be filtered twice without notice.
+            ranked = sorted(inputs, key=lambda each: (RECIPE not in each.metadata, each is active))
+            explorer.choose_layer(ranked[-1] if ranked else None)
         explorer.changed.emit()
 
     def _watch(self) -> None:

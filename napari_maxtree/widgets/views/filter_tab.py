@@ -108,7 +108,7 @@ class Prominent(View):
             "prominence",
             "What makes a peak stand out: its contrast, its size, or its total signal.",
             lambda: [
-                (f"by {text.lower()}", name)
+                (f"by {text.lower().split(' (')[0]}", name)
                 for text, name in self.tuning.attribute_options
                 if ATTRIBUTES[name].increasing
             ],

@@ -92,5 +92,7 @@ class IciclePlot(Plot):
     def _click(self, event: Any) -> None:
         if event.double():
             self._show(self._browser.window_on(0))
-        elif event.button() == Qt.MouseButton.LeftButton:
-            self._browser.select(self._node_at(event.scenePos()) or None)
+        elif event.button() == Qt.MouseButton.LeftButton and (
+            node := self._node_at(event.scenePos())
+        ):
+            self._browser.select(node)

@@ -61,9 +61,11 @@ class NodeList(View):
     def _reset(self, hierarchy: Hierarchy | None) -> None:
         self._rows.reset(hierarchy)
         if hierarchy:
-            root = self._rows.index(0, 0)
-            self._rows.fetchMore(root)
-            self.list.expand(root)
+            row = QModelIndex()
+            while self._rows.rowCount(row) == 1:  # down to the first choice
+                row = self._rows.index(0, 0, row)
+                self._rows.fetchMore(row)
+                self.list.expand(row)
 
     def _reveal(self, selected: tuple[Hierarchy | None, int | None]) -> None:
         hierarchy, node = selected

@@ -27,7 +27,7 @@ class ResultsTab(View):
             "labels",
             "Where passing structures lie inside one another, label the whole or the cores.",
             lambda: [
-                ("Outermost (whole objects)", "outermost"),
+                ("Outermost (whole)", "outermost"),
                 ("Innermost (cores)", "innermost"),
             ],
         )

@@ -1,11 +1,10 @@
-"""The foot of the panel: notices, progress with Cancel, and the status line."""
+"""The foot of the panel: progress with Cancel, and the status line."""
 
 import time
 
-from qtpy.QtCore import Qt, QTimer
+from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QProgressBar, QStackedWidget
 
-from napari_maxtree.widgets.model.explorer import Notice
 from napari_maxtree.widgets.state import PanelState
 from napari_maxtree.widgets.views.view import View, named
 
@@ -17,15 +16,6 @@ _COMPILING = "Compiling, on first use only…"
 class Status(View):
     def __init__(self, state: PanelState) -> None:
         super().__init__(state)
-        self._notice = self.text("notice", lambda: state.notice.text if state.notice else "")
-        self._notice.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self._offer = self.button(
-            "offer", "", "Do what the message suggests.", self._accept, lambda: True
-        )
-        self.when(lambda: state.notice, self.row(self._notice))
-        self.when(lambda: state.notice and state.notice.offer, self.row(self._offer))
-        self.watch(lambda: state.notice, self._dress)
-
         self._bar = named(QProgressBar(), "progress", "How far the work has come.")
         self._bar.setTextVisible(False)
         self._bar.setFixedSize(70, 10)
@@ -58,15 +48,3 @@ class Status(View):
     def _doing(self) -> str:
         job = self.state.job
         return "" if job is None else _COMPILING if self.state.compiling else f"{job.title}…"
-
-    def _accept(self) -> None:
-        if (notice := self.state.notice) and notice.accept:
-            notice.accept()
-
-    def _dress(self, notice: Notice | None) -> None:
-        if notice:
-            self._offer.setText(notice.offer)
-            edge = "#e3a008" if notice.problem else "#4da3ff"
-            self._notice.setStyleSheet(
-                f"#notice {{ border-left: 3px solid {edge}; padding-left: 4px }}"
-            )

@@ -1,10 +1,12 @@
 """What all views share: controls that read from the model and write to it."""
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 from magicgui import widgets
-from qtpy.QtCore import Qt
+from napari.utils.history import get_save_history, update_save_history
+from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import (
     QComboBox,
     QFileDialog,
@@ -20,6 +22,14 @@ from qtpy.QtWidgets import (
 from napari_maxtree.widgets.state import PanelState
 
 Options = Sequence[tuple[str, Any]]
+
+
+class CountBox(QSpinBox):
+    """A click selects its text: digits cannot be typed into a word such as "all"."""
+
+    def focusInEvent(self, event: Any) -> None:
+        super().focusInEvent(event)
+        QTimer.singleShot(0, self.selectAll)  # after the click has placed the cursor
 
 
 class View(QWidget):
@@ -140,7 +150,7 @@ class View(QWidget):
     def count(
         self, name: str, tip: str, least: int, read: Callable[[], int], write: Callable[[int], Any]
     ) -> Any:
-        box = named(QSpinBox(), name, tip)
+        box = named(CountBox(), name, tip)
         box.setRange(least, 2**31 - 1)
         box.setMaximumWidth(110)
         box.setKeyboardTracking(False)
@@ -172,14 +182,19 @@ class View(QWidget):
         """Ask for a file to write, suggesting the layer's name."""
         layer = self.explorer.layer
         stem = "".join(c if c.isalnum() else "_" for c in layer.name) if layer else "maxtree"
-        path, _ = QFileDialog.getSaveFileName(
-            self, title, stem + ending, types or f"*.{ending.split('.')[-1]}"
-        )
+        suggested = Path(get_save_history()[0], stem + ending)
+        extension = suggested.suffix
+        path, _ = QFileDialog.getSaveFileName(self, title, str(suggested), types or f"*{extension}")
         if path:
+            # The dialog has not asked about replacing the name with its extension.
+            if not Path(path).suffix and not Path(path + extension).exists():
+                path += extension
+            update_save_history(path)
             then(path)
 
     def ask_open(self, title: str, pattern: str, then: Callable[[str], None]) -> None:
-        path, _ = QFileDialog.getOpenFileName(self, title, "", f"{pattern};;All files (*)")
+        folder = get_save_history()[0]  # what the panel opens, it has saved before
+        path, _ = QFileDialog.getOpenFileName(self, title, folder, f"{pattern};;All files (*)")
         if path:
             then(path)
 
