@@ -3,8 +3,10 @@
 import os
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from typing import Any, Self, TypeVar
+
+from napari_maxtree import crew
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -26,7 +28,7 @@ class _StoppedError(Exception):
 
 
 class Team:
-    """The calling thread and up to `workers - 1` more, which end with the `with` block.
+    """The calling thread and up to `workers - 1` more, whose work ends with the `with` block.
 
     `progress` is only ever called on the calling thread. An exception from it, from a task or
     from Ctrl-C stops the other threads at their next `advance` and is raised by `map`.
@@ -39,15 +41,14 @@ class Team:
         self._lock = threading.Lock()
         self._stopped = False
         self._owner = threading.get_ident()
-        self._pool: ThreadPoolExecutor | None = None
+        self._started: list[Future[None]] = []
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
         self._stopped = True
-        if self._pool is not None:
-            self._pool.shutdown()
+        wait(self._started)
 
     def advance(self, share: float = 0.0) -> None:
         """Count a share of the whole job as done. A long task calls this now and then."""
@@ -80,10 +81,8 @@ class Team:
                 errors.append(error)
                 self._stopped = True
 
-        others = set()
-        for _ in range(min(self.workers, len(items)) - 1):
-            self._pool = self._pool or ThreadPoolExecutor(self.workers - 1, "maxtree")
-            others.add(self._pool.submit(work))
+        others = [crew.start(work) for _ in range(min(self.workers, len(items)) - 1)]
+        self._started += others
         work()
         while others and wait(others, timeout=0.05).not_done:
             if not self._stopped and self._progress is not None:

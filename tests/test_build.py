@@ -180,6 +180,8 @@ def test_raising_from_progress_cancels_and_leaves_no_thread(algorithm, error, bl
     with pytest.raises(error):
         image = np.random.default_rng(7).integers(0, 999, (40, 40, 40))
         mt.build(image, algorithm=algorithm, workers=3, progress=cancel)
+    for thread in set(threading.enumerate()) - before:
+        thread.join(10)
     assert set(threading.enumerate()) <= before
 
 

@@ -40,6 +40,8 @@ def progress(done):
 try:
     mt.build(np.random.default_rng(0).integers(0, 255, (200, 200, 200), "u1"), progress=progress)
 finally:
+    for thread in threading.enumerate()[1:]:
+        thread.join(10)
     print(max(seen) < 1, threading.active_count())
 """
 
@@ -47,3 +49,19 @@ finally:
 def test_ctrl_c_stops_a_build_and_its_threads():
     done = subprocess.run([sys.executable, "-c", INTERRUPTED], capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (-signal.SIGINT, "True 1\n")
+
+
+FORKED = """
+import os, signal, numpy as np, napari_maxtree as mt
+image = np.random.default_rng(0).integers(0, 255, (90, 90, 90), "u1")
+nodes = mt.build(image, workers=2).n_nodes
+if os.fork() == 0:
+    signal.alarm(60)
+    os._exit(mt.build(image, workers=2).n_nodes != nodes)
+print(os.wait()[1])
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_forked_child_does_not_wait_for_its_parents_idle_threads():
+    assert subprocess.check_output([sys.executable, "-c", FORKED], text=True) == "0\n"

@@ -35,6 +35,9 @@ def connect_blocks(
 ) -> None:
     """Connect the blocks in a binary tree of merges. Those of one round share no node."""
     region = list(block)
+    # With few nodes and small seams, a round ends before another thread has woken up.
+    is_quick = 16 * len(shared) + sum(seam.size for seam in seams) < 14 * grid.BLOCK_VOXELS
+    tasks = 1 if is_quick else 2 * team.workers
     # The last merge runs alone, so it gets the smallest seam.
     for axis in sorted(range(3), key=lambda axis: shape[axis]):
         seam = seams[axis]
@@ -52,9 +55,7 @@ def connect_blocks(
             jobs = [
                 (at, *patch) for at in range(step - 1, len(seam), 2 * step) for patch in patches
             ]
-            team.map(
-                task, np.array_split(np.array(jobs, np.int64), min(len(jobs), 2 * team.workers))
-            )
+            team.map(task, np.array_split(np.array(jobs, np.int64), min(len(jobs), tasks)))
         region[axis] = shape[axis]
 
 
