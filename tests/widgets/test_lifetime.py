@@ -181,3 +181,17 @@ def test_deleting_layers_flushes_into_the_canvas_own_context(user, viewer, phant
     canvas.doneCurrent()
     viewer.layers.remove_selected()
     assert QOpenGLContext.currentContext() is canvas.context()
+
+
+@pytest.mark.parametrize("how", ["clear", "close"])
+def test_the_viewer_losing_axes_with_its_last_layer(window, qtbot, monkeypatch, spots, how):
+    user = User(napari.Viewer(), qtbot, monkeypatch)
+    user.start(np.tile(spots, (2, 2, 3, 1, 1)))
+    del user.viewer.layers[1:]
+    if how == "clear":
+        user.viewer.layers.clear()
+        user.settle()
+        assert user.explorer.source is None
+    user.viewer.close()
+    user.settle()
+    assert user.explorer.trees is None

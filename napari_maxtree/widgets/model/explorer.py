@@ -261,6 +261,8 @@ class Explorer:
             return ()
         if self.layer.ndim != len(frames.shape):  # its data was replaced, and awaits a rebuild
             return self.index
+        if len(self.viewer.dims.point) < self.layer.ndim:  # it is being removed
+            return self.index
         voxel = self.source.voxel_at(self.viewer.dims.point, self.viewer.dims)
         return tuple(int(np.clip(voxel[a], 0, frames.shape[a] - 1)) for a in frames.others)
 

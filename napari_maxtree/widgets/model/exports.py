@@ -260,7 +260,7 @@ def _count_text(areas: np.ndarray, recipe: Recipe) -> str:
     for criterion in recipe.criteria:
         if criterion.attribute == "area" and criterion.high is not None:
             full = np.count_nonzero(areas >= 0.98 * criterion.high)
-            text += f" At most may have cut {full:,} of them down to size." if full else ""
+            text += f" The size limit may have cut {full:,} of them down." if full else ""
     return text
 
 
