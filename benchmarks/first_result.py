@@ -40,10 +40,12 @@ def run(folder: Path | None, chart: Path | None = None) -> None:
         seconds = [outcome.seconds for outcome in race.values()]
         table.row(title, *seconds, ratio(np.nanmin(seconds[1:]) / seconds[0], target))
 
-    table = Table("Peak memory beyond the input, in bytes a voxel", "input", *names, "differs")
+    table = Table(
+        "Peak memory beyond the input, in bytes a voxel", "input", *names, "voxels that differ"
+    )
     for title, race in races.items():
         differs = {name: outcome.differing for name, outcome in race.items() if outcome.differing}
-        notes = ", ".join(f"{name}: {count} voxels" for name, count in differs.items())
+        notes = ", ".join(f"{name}: {count}" for name, count in differs.items())
         table.row(title, *(outcome.bytes_per_voxel for outcome in race.values()), notes or "none")
         require(not {"DIPlib", "Higra"} & set(differs), f"{title}: {notes}")
     if chart is not None:
