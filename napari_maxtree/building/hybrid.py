@@ -129,7 +129,9 @@ class _Hybrid:
 
         def list_meetings(start: int, stop: int) -> np.ndarray:
             listed = np.empty((stop - start) * (self.offsets.size + 1), np.int32)
-            kept = arena.take(links.list_meetings(*graph, source, start, stop, listed), np.int32)
+            scratch = np.empty(stop - start, np.int32)
+            count = links.list_meetings(*graph, source, start, stop, scratch, listed)
+            kept = arena.take(count, np.int32)
             kept[:] = listed[: kept.size]
             return kept
 

@@ -97,6 +97,8 @@ def _component_above(pilot: Any, voxel: int, band: int) -> int:
     """The pilot node that is a higher voxel's component just above a band."""
     node_map, parent, parent_band = pilot
     node = node_map[ix(voxel)]
+    for _ in range(2):  # most walks end within these steps, which cannot be mispredicted
+        node = select(parent_band[ix(node)] > band, parent[ix(node)], node)
     while parent_band[ix(node)] > band:
         node = parent[ix(node)]
     return node
@@ -117,11 +119,10 @@ def point_up(
         home[ix(maximum)] = pilot_map[ix(voxel)]
         wanted = i64(links[ix(voxel)])
         other = voxel + offsets[ix(highest_bit(wanted | 1))] * (wanted != 0)
-        if band[ix(other)] > band[ix(voxel)]:
-            source[ix(voxel)] = _component_above(pilot, other, band[ix(voxel)])
-        else:
-            source[ix(voxel)] = ~other if wanted else maximum
-            maximum += wanted == 0
+        above = i64(_component_above(pilot, other, band[ix(voxel)]))
+        within = select(wanted != 0, ~other, maximum)
+        source[ix(voxel)] = select(band[ix(other)] > band[ix(voxel)], above, within)
+        maximum += wanted == 0
 
 
 @kernel
@@ -129,6 +130,11 @@ def follow(source: Array, start: int, stop: int) -> None:
     """Replace pointers by sources. Threads that meet on one path write the same values."""
     for voxel in range(start, stop):
         end = source[ix(voxel)]
+        for _ in range(3):  # as in `_component_above`
+            end = select(end < 0, source[ix(max(~end, 0))], end)
+        if end >= 0:
+            source[ix(voxel)] = end
+            continue
         while end < 0:
             end = source[ix(~end)]
         on_path = voxel
@@ -141,31 +147,34 @@ def follow(source: Array, start: int, stop: int) -> None:
 @kernel
 def list_meetings(
     links: Array, offsets: Array, band: Array, pilot: Any, source: Array, start: int, stop: int,
-    meetings: Array,
+    scratch: Array, meetings: Array,
 ) -> int:  # fmt: skip
     """List each voxel whose further links lead to other sources, then those sources, the last as
     its complement. Returns the length of the list.
     """
-    count = 0
+    forks = 0
     for voxel in range(start, stop):
+        scratch[ix(forks)] = voxel
         wanted = i64(links[ix(voxel)])
-        wanted &= ~(1 << highest_bit(wanted | 1))
-        if wanted:
-            own = last = source[ix(voxel)]
-            meetings[ix(count)] = voxel
-            end = count + 1
-            while wanted:
-                k = highest_bit(wanted)
-                wanted ^= 1 << k
-                other = voxel + offsets[ix(k)]
-                met = source[ix(other)]
-                if band[ix(other)] > band[ix(voxel)]:
-                    met = _component_above(pilot, other, band[ix(voxel)])
-                meetings[ix(end)] = met
-                end += (met != own) & (met != last)
-                last = met
-            meetings[ix(end - 1)] = ~meetings[ix(end - 1)]
-            count = select(end > count + 1, end, count)
+        forks += wanted & (wanted - 1) != 0
+    count = 0
+    for voxel in scratch[:forks]:
+        wanted = i64(links[ix(voxel)])
+        wanted ^= 1 << highest_bit(wanted)
+        own = last = source[ix(voxel)]
+        meetings[ix(count)] = voxel
+        end = count + 1
+        while wanted:
+            k = highest_bit(wanted)
+            wanted ^= 1 << k
+            other = voxel + offsets[ix(k)]
+            above = _component_above(pilot, other, band[ix(voxel)])
+            met = select(band[ix(other)] > band[ix(voxel)], above, source[ix(other)])
+            meetings[ix(end)] = met
+            end += (met != own) & (met != last)
+            last = met
+        meetings[ix(end - 1)] = ~meetings[ix(end - 1)]
+        count = select(end > count + 1, end, count)
     return count
 
 
