@@ -9,6 +9,7 @@ import pytest
 
 import napari_maxtree as mt
 from napari_maxtree import storage
+from napari_maxtree.kernels.validate import count_strays
 from tests import naive
 
 STORED = Path(__file__).parent / "stored"
@@ -134,6 +135,16 @@ def test_no_wrong_index_reaches_a_kernel(tmp_path):
         assert 0 <= tree.node_map.min() <= tree.node_map.max() < tree.n_nodes
         assert tree.accumulate(np.ones(tree.shape, int), "sum")[0] == tree.node_map.size
     assert refused > 150
+
+
+@pytest.mark.parametrize("trunk, start, stop", [(3, 0, 3), (3, 3, 3), (3, 5, 9)])
+def test_a_voxel_must_point_into_the_trunk_or_its_run(trunk, start, stop):
+    parent, box = np.zeros(stop, np.int32), np.array([(0, 0, 0), (1, 1, 70)])
+    for node in [-(2**31), -2, -1, *range(11), 2**31 - 1]:
+        node_map = np.zeros(70, np.int32)
+        node_map[node % 70] = node
+        strays = count_strays(parent, node_map, (1, 1, 70), box, trunk, start, stop)
+        assert strays == (node not in [*range(trunk), *range(start, stop)])
 
 
 def test_a_full_disk_leaves_the_old_tree(tmp_path, monkeypatch):

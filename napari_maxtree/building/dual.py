@@ -57,8 +57,9 @@ def drop_repeats(team: Team, parts: Parts) -> Parts:
 
     compact(0)
     team.map(compact, range(1, len(runs)))
-    node_map = np.empty_like(parts.node_map[-1:])
     old = frozen(parts.node_map[-1:])
+    # In place spares fresh pages, but the last of two layers would keep the first alive.
+    node_map = parts.node_map if len(parts.node_map) == 1 else np.empty_like(old)
     team.spans(lambda a, b: gather(frozen(number), old, a, b, node_map), old.size)
     parent, level, area = pruned
     return Parts(parent, level, area, node_map, np.maximum(first[1:], 1), parts.block)

@@ -14,15 +14,19 @@ Array = np.ndarray
 def count_strays(
     parent: Array, node_map: Array, shape: Any, box: Array, trunk: int, start: int, stop: int
 ) -> int:
-    """How many of a run's parents and a block's voxels point outside the run and the trunk."""
+    """How many of a run's parents and a block's rows point outside the run and the trunk."""
     strays = 0
     for node in range(max(start, 1), stop):
         up = parent[ix(node)]
         strays += (up < 0) | (up >= node) | ((up >= trunk) & (up < start))
+    word = np.uint32  # a negative number becomes a large one, and 32 bits fill the vector units
     for z in range(box[1, 0]):
         for y in range(box[1, 1]):
             voxel, _ = row_starts(shape, box, (0, 0, 0), z, y)
+            found = word(0)
             for x in range(box[1, 2]):
-                node = node_map[ix(voxel + x)]
-                strays += (node < 0) | ((node >= trunk) & ((node < start) | (node >= stop)))
+                node = word(node_map[ix(voxel + x)])
+                outside_run = word(node - word(start)) >= word(stop - start)
+                found = max(found, word(outside_run & (node >= word(trunk))))
+            strays += found > 0
     return strays
