@@ -94,7 +94,7 @@ class _Hybrid:
         """Build the pilot tree, the max-tree of the image quantised to its bands."""
         team, flip = self.team, self.flip
         self.links, self.offsets = _links(team, self.keys, flip, self.shape, connectivity)
-        band, cuts = np.zeros(self.size, np.uint8), self.level[self.edges[1:-1]] ^ flip
+        band, cuts = np.empty(self.size, np.uint8), self.level[self.edges[1:-1]] ^ flip
         team.spans(lambda a, b: links.quantise(self.keys[a:b], flip, cuts, band[a:b]), band.size)
         del self.keys
         self.band = frozen(band)
@@ -191,9 +191,10 @@ class _Hybrid:
             0.05,
         )
         del self.level
-        area, mask_voxels = np.zeros(parent.size, np.int32), self.size - math.prod(self.shape)
+        area, mask_voxels = np.empty(parent.size, np.int32), self.size - math.prod(self.shape)
 
         def finish_band(k: int) -> None:
+            area[first_node[k] : first_node[k + 1]] = 0
             for start in range(edges[k], edges[k + 1], SPAN):
                 ranks = slice(start, min(start + SPAN, edges[k + 1]))
                 refine.spread_nodes(self.order[ranks], node_of[ranks], mask_voxels, node_map, area)

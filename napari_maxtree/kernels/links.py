@@ -18,7 +18,10 @@ Array = np.ndarray
 
 @kernel
 def quantise(keys: Array, flip: Any, cuts: Array, band: Array) -> None:
-    """Count the cuts at or below each `key ^ flip`, into a zeroed `band`."""
+    """Count the cuts at or below each `key ^ flip`."""
+    # Written first: a fresh page that is read first faults twice, and stalls the other cores.
+    for k in range(keys.size):
+        band[k] = 0
     for cut in cuts:
         for k in range(keys.size):
             band[k] += keys.dtype.type(keys[k] ^ flip) >= cut
@@ -130,7 +133,7 @@ def follow(source: Array, start: int, stop: int) -> None:
     """Replace pointers by sources. Threads that meet on one path write the same values."""
     for voxel in range(start, stop):
         end = source[ix(voxel)]
-        for _ in range(3):  # as in `_component_above`
+        for _ in range(3):  # most paths end within these steps, which cannot be mispredicted
             end = select(end < 0, source[ix(max(~end, 0))], end)
         if end >= 0:
             source[ix(voxel)] = end
@@ -150,9 +153,9 @@ def list_meetings(
     scratch: Array, meetings: Array,
 ) -> int:  # fmt: skip
     """List each voxel whose further links lead to other sources, then those sources, the last as
-    its complement. Returns the length of the list.
+    its complement. Returns the length of the list. `scratch` has an element for each voxel.
     """
-    forks = 0
+    forks = 0  # listing the voxels with further links first spares a mispredicted branch
     for voxel in range(start, stop):
         scratch[ix(forks)] = voxel
         wanted = i64(links[ix(voxel)])
