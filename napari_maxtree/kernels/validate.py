@@ -25,8 +25,8 @@ def count_strays(
             voxel, _ = row_starts(shape, box, (0, 0, 0), z, y)
             found = word(0)
             for x in range(box[1, 2]):
-                node = word(node_map[ix(voxel + x)])
-                outside_run = word(node - word(start)) >= word(stop - start)
-                found = max(found, word(outside_run & (node >= word(trunk))))
-            strays += found > 0
+                own = word(node_map[ix(voxel + x)])
+                outside_run = word(own - word(start)) >= word(stop - start)
+                found = max(found, word(outside_run & (own >= word(trunk))))
+            strays += int(found)
     return strays
