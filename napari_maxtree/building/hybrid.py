@@ -194,6 +194,7 @@ class _Hybrid:
         area, mask_voxels = np.empty(parent.size, np.int32), self.size - math.prod(self.shape)
 
         def finish_band(k: int) -> None:
+            # Not `np.zeros`: a fresh page that is read before it is written faults twice.
             area[first_node[k] : first_node[k + 1]] = 0
             for start in range(edges[k], edges[k + 1], SPAN):
                 ranks = slice(start, min(start + SPAN, edges[k + 1]))
