@@ -6,7 +6,7 @@ BIN := .venv/bin
 SCREEN = $$(command -v xvfb-run >/dev/null && echo env QT_QPA_PLATFORM=xcb scripts/on-xvfb.sh)
 # napari's test fixtures reset its settings, so keep them away from the user's own.
 PYTEST = NAPARI_CONFIG=$(CURDIR)/.venv/napari-test.yaml $(SCREEN)
-KERNEL_TESTS := $(addprefix tests/test_,$(addsuffix .py,build attributes rules filters storage blocks hierarchy))
+KERNEL_TESTS := $(addprefix tests/,building attributes test_rules.py tree filters blocks)
 
 .PHONY: run test test-qt6 test-bounds test-install lint bench libraries
 

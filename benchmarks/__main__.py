@@ -6,7 +6,7 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from napari_maxtree.threads import usable_cores
+from napari_maxtree.scheduling.team import usable_cores
 
 SECTIONS = ["first_result", "algorithms", "refilter", "scaling", "startup", "blocks", "panel"]
 PACKAGES = [

@@ -14,7 +14,7 @@ import napari_maxtree as mt
 from benchmarks import inputs
 from benchmarks.contenders import AREA
 from benchmarks.harness import Table, in_new_process, medians, once, ratio, with_peak
-from napari_maxtree.threads import Team
+from napari_maxtree.scheduling.team import Team
 
 
 def first_result(image: np.ndarray, workers: int | None = None) -> tuple[mt.Tree, np.ndarray]:

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_maxtree.building.keys import unsigned
-from napari_maxtree.checks import frozen
+from napari_maxtree.attributes.quantities import Quantities, distance
 from napari_maxtree.kernels import propagate
 from napari_maxtree.kernels.accumulate import MAX, SUM_POSITIVE
-from napari_maxtree.measures import Measures, distance
-from napari_maxtree.passes import Passes
-from napari_maxtree.threads import Team
+from napari_maxtree.safety.checks import frozen, unsigned
+from napari_maxtree.scheduling.passes import Passes
+from napari_maxtree.scheduling.team import Team
 
 Array = np.ndarray
 
@@ -56,14 +55,14 @@ class Range(NamedTuple):
         return passes.each(margin, self.values)
 
 
-def supported(measures: Measures, criterion: Range, rule: str) -> Array:
+def supported(quantities: Quantities, criterion: Range, rule: str) -> Array:
     """The half of a rule that looks at a node and its descendants. The root always has it."""
     if rule == "viterbi":
-        flags = measures.climb("gain", criterion.margin(measures.passes), SUM_POSITIVE) >= 0
+        flags = quantities.climb("gain", criterion.margin(quantities.passes), SUM_POSITIVE) >= 0
     else:
-        flags = criterion.passing(measures.passes)
+        flags = criterion.passing(quantities.passes)
     if rule == "max":
-        flags = measures.climb("passing", flags.view(np.uint8), MAX).view(bool)
+        flags = quantities.climb("passing", flags.view(np.uint8), MAX).view(bool)
     flags[0] = True
     return flags
 

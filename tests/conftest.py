@@ -33,6 +33,6 @@ def data_folder():
 @pytest.fixture
 def block_voxels(monkeypatch):
     """Sets the block size, so that small images have many blocks and seams."""
-    from napari_maxtree import grid
+    from napari_maxtree.scheduling import grid
 
     return lambda voxels: monkeypatch.setattr(grid, "BLOCK_VOXELS", voxels)

@@ -44,7 +44,7 @@ def test_links_lead_somewhere(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
-@pytest.mark.parametrize("name", ["tree", "filters", "recipe"])
+@pytest.mark.parametrize("name", ["tree.core", "filters.openings", "recipe.core"])
 def test_docstring_examples(name):
     module = importlib.import_module(f"napari_maxtree.{name}")
     results = doctest.testmod(module, extraglobs={"np": np})

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import napari_maxtree as mt
-from napari_maxtree import passes, view
+from napari_maxtree.scheduling import passes
+from napari_maxtree.tree import view
 from tests import naive
 
 

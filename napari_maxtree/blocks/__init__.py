@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree import attributes, checks, rules
+from napari_maxtree import attributes, rules
 from napari_maxtree.blocks.pieces import Job
+from napari_maxtree.safety import checks
 
 Bound = float | None
 

@@ -13,10 +13,10 @@ from dask.graph_manipulation import bind
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 
-from napari_maxtree import grid
 from napari_maxtree.blocks import tasks
 from napari_maxtree.blocks.pieces import Job
 from napari_maxtree.filters import residue
+from napari_maxtree.scheduling import grid
 
 Region = tuple[tuple[int, int], ...]  # (first, stop) in chunks, on three axes
 

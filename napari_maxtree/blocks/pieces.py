@@ -12,16 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_maxtree import geometry, rules
-from napari_maxtree.attributes import ATTRIBUTES
-from napari_maxtree.checks import frozen
+from napari_maxtree import rules
+from napari_maxtree.attributes import ATTRIBUTES, moments
+from napari_maxtree.attributes.quantities import Quantities
 from napari_maxtree.kernels.accumulate import MAX, SUM, fold, mark_ancestors
-from napari_maxtree.measures import Measures
-from napari_maxtree.passes import Passes, neutral
+from napari_maxtree.safety.checks import frozen
+from napari_maxtree.scheduling.passes import Passes, neutral
 
 Array = np.ndarray
 Faces = dict[tuple[int, int], Array]  # (axis, side): a node for each voxel, on three axes
-Quantities = dict[Hashable, tuple[int, Array]]  # name: (how to fold it, one row per node)
+Carried = dict[Hashable, tuple[int, Array]]  # name: (how to fold it, one row per node)
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Boundary(NamedTuple):
 
     parent: Array
     level: Array
-    carried: Quantities
+    carried: Carried
     faces: Faces
 
 
@@ -63,15 +63,15 @@ def folded(rows: Array, target: Array, count: int, operation: int) -> Array:
 
 
 @dataclass(eq=False)
-class Piece(Measures):
-    """Measures that include what was carried in, and note what must be carried on."""
+class Piece(Quantities):
+    """Quantities that include what was carried in, and note what must be carried on."""
 
     origin: tuple[int, ...] | None = None  # of a chunk; a merged piece has no voxels
-    carried: Quantities = field(default_factory=dict)
-    _over_voxels: Quantities = field(default_factory=dict)
-    _over_nodes: Quantities = field(default_factory=dict)
+    carried: Carried = field(default_factory=dict)
+    _over_voxels: Carried = field(default_factory=dict)
+    _over_nodes: Carried = field(default_factory=dict)
 
-    def sums(self, layout: geometry.Layout, finish: Callable[[Array], Array]) -> Array:
+    def sums(self, layout: moments.Layout, finish: Callable[[Array], Array]) -> Array:
         if layout not in self._over_voxels:
             if self.origin is None:
                 table = self.passes.up(self.carried[layout][1], layout.operation)
@@ -113,7 +113,7 @@ class Piece(Measures):
         row = np.full(self.level.size, -1, np.int32)
         row[nodes] = np.arange(nodes.size)
         parent = row[self.passes.parent[nodes]]
-        carried: Quantities = {}
+        carried: Carried = {}
         for name, (operation, totals) in {**self._over_voxels, "area": (SUM, self.area)}.items():
             own = totals[nodes].astype(np.promote_types(totals.dtype, np.uint32))
             if operation == SUM and nodes.size > 1:  # exact, since these are integers

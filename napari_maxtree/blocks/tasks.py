@@ -6,15 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_maxtree import checks, grid, limits, rules
+from napari_maxtree import rules
 from napari_maxtree.blocks.pieces import Boundary, Faces, Job, Piece, Verdict, decide, folded
-from napari_maxtree.building import build_parts, merging
-from napari_maxtree.checks import frozen
+from napari_maxtree.building import build_arrays, merging
 from napari_maxtree.filters import residue
 from napari_maxtree.kernels import connect, numbering, propagate
 from napari_maxtree.kernels.accumulate import SUM
-from napari_maxtree.passes import Passes
-from napari_maxtree.threads import Team
+from napari_maxtree.safety import checks, limits
+from napari_maxtree.safety.checks import frozen
+from napari_maxtree.scheduling import grid
+from napari_maxtree.scheduling.passes import Passes
+from napari_maxtree.scheduling.team import Team
 
 Array = np.ndarray
 
@@ -32,7 +34,7 @@ class Chunk:
             voxels = frozen(np.where(np.isnan(voxels), voxels.dtype.type(root), voxels))
         limits.check_fits(voxels.shape, voxels.dtype)
         with Team(1) as team:
-            parts, _, _ = build_parts(team, voxels, None, job.kind, job.connectivity, "auto")
+            parts, _, _ = build_arrays(team, voxels, None, job.kind, job.connectivity, "auto")
         node_map = frozen(parts.node_map.reshape(voxels.shape))
         passes = Passes(frozen(parts.parent), node_map, parts.bounds, parts.block, 1)
         cube, faces = node_map.reshape(grid.as_3d(voxels.shape)), {}

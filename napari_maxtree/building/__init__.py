@@ -4,18 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree import grid
 from napari_maxtree.building import dual, hybrid, keys
 from napari_maxtree.building.flood import flood_tree
-from napari_maxtree.building.parts import Parts
-from napari_maxtree.threads import Team
+from napari_maxtree.building.tree_arrays import TreeArrays
+from napari_maxtree.scheduling import grid
+from napari_maxtree.scheduling.team import Team
 
 ALGORITHMS = ("auto", "flood", "hybrid", "union_find")
 
 
-def build_parts(
+def build_arrays(
     team: Team, image: np.ndarray, mask: Any, kind: str, connectivity: int, algorithm: str
-) -> tuple[Parts, str, bool]:
+) -> tuple[TreeArrays, str, bool]:
     """The tree, the algorithm that ran, and whether the image holds a NaN or a -0.0."""
     shape = grid.squeezed(image.shape)
     images = [image] if mask is None else [dual.mask_like(mask, image), image]

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree import checks
-from napari_maxtree.building.parts import Parts
-from napari_maxtree.checks import frozen
+from napari_maxtree.building.tree_arrays import TreeArrays
 from napari_maxtree.kernels import prune
 from napari_maxtree.kernels.paint import gather
-from napari_maxtree.threads import Team
+from napari_maxtree.safety import checks
+from napari_maxtree.safety.checks import frozen
+from napari_maxtree.scheduling.team import Team
 
 
 def mask_like(mask: Any, image: np.ndarray) -> np.ndarray:
@@ -39,7 +39,7 @@ def mask_like(mask: Any, image: np.ndarray) -> np.ndarray:
     return frozen(cast)
 
 
-def drop_repeats(team: Team, parts: Parts) -> Parts:
+def drop_repeats(team: Team, parts: TreeArrays) -> TreeArrays:
     """Keep each set of image voxels once, at its highest level."""
     tree = parts.parent, parts.level, parts.area
     runs = list(itertools.pairwise([0, *parts.bounds]))
@@ -62,4 +62,4 @@ def drop_repeats(team: Team, parts: Parts) -> Parts:
     node_map = parts.node_map if len(parts.node_map) == 1 else np.empty_like(old)
     team.spans(lambda a, b: gather(frozen(number), old, a, b, node_map), old.size)
     parent, level, area = pruned
-    return Parts(parent, level, area, node_map, np.maximum(first[1:], 1), parts.block)
+    return TreeArrays(parent, level, area, node_map, np.maximum(first[1:], 1), parts.block)

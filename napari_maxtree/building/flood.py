@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_maxtree import grid
 from napari_maxtree.building.arena import Arena
 from napari_maxtree.building.merging import connect_blocks, number_trunk
-from napari_maxtree.building.parts import Parts
+from napari_maxtree.building.tree_arrays import TreeArrays
 from napari_maxtree.kernels import flood, numbering
-from napari_maxtree.threads import Team
+from napari_maxtree.scheduling import grid
+from napari_maxtree.scheduling.team import Team
 
 
 class _BlockTree(NamedTuple):
@@ -97,7 +97,7 @@ def flood_tree(
     connectivity: int,
     share: float,
     maps: int = 1,
-) -> Parts:
+) -> TreeArrays:
     """The max-tree of `keys ^ flip`, with levels as the keys have them.
 
     `layers` are flat uint8 or uint16 keys: the image's, or the mask's and then the image's.
@@ -151,4 +151,4 @@ def flood_tree(
                 numbering.relabel(layer, shape, boxes[k], place)
 
     team.map(finish, [-1, *turns], 0.1 * share)
-    return Parts(parent, level, area, node_map, bounds, block)
+    return TreeArrays(parent, level, area, node_map, bounds, block)

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree import grid
 from napari_maxtree.building.arena import Arena
 from napari_maxtree.building.flood import flood_tree
 from napari_maxtree.building.keys import Keys
-from napari_maxtree.building.parts import Parts
 from napari_maxtree.building.sorting import sort_voxels
-from napari_maxtree.checks import frozen
+from napari_maxtree.building.tree_arrays import TreeArrays
 from napari_maxtree.kernels import links, numbering, refine
-from napari_maxtree.threads import SPAN, Team
+from napari_maxtree.safety.checks import frozen
+from napari_maxtree.scheduling import grid
+from napari_maxtree.scheduling.team import SPAN, Team
 
 _SPAN = 1 << refine.SPAN_BITS
 
@@ -176,7 +176,7 @@ class _Hybrid:
         )
         del self.pilot, self.meetings, self.home
 
-    def finish(self) -> Parts:
+    def finish(self) -> TreeArrays:
         """Number the nodes by level, and join the bands."""
         team, edges, first_node = self.team, self.edges, self.first_node
         node_of, node_map = self.above, self.source
@@ -205,10 +205,12 @@ class _Hybrid:
 
         team.map(finish_band, self.bands, 0.15)
         layers = node_map.reshape(-1, math.prod(self.shape))
-        return Parts(parent, level, area, layers, np.array([parent.size]), self.shape)
+        return TreeArrays(parent, level, area, layers, np.array([parent.size]), self.shape)
 
 
-def hybrid_tree(team: Team, keys: Keys, shape: grid.Shape, connectivity: int, bands: int) -> Parts:
+def hybrid_tree(
+    team: Team, keys: Keys, shape: grid.Shape, connectivity: int, bands: int
+) -> TreeArrays:
     """The max-tree of the keys, its nodes sorted by level. Takes the layers out of `keys`."""
     build = _Hybrid(team, keys, shape, bands)
     build.guide(connectivity)

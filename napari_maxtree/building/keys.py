@@ -5,16 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_maxtree.checks import frozen
 from napari_maxtree.kernels import keys as kernels
-from napari_maxtree.threads import Team
+from napari_maxtree.safety.checks import frozen, unsigned
+from napari_maxtree.scheduling.team import Team
 
 FLOOD_LEVELS = 1 << 16
-
-
-def unsigned(array: np.ndarray) -> np.ndarray:
-    """The same bits as unsigned integers, so that one compiled kernel serves several dtypes."""
-    return array.view(f"u{array.itemsize}")
 
 
 def order_flip(dtype: np.dtype, kind: str) -> int:

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from napari_maxtree import grid
 from napari_maxtree.kernels import connect, numbering
-from napari_maxtree.threads import Team
+from napari_maxtree.scheduling import grid
+from napari_maxtree.scheduling.team import Team
 
 
 def connect_seams(

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from napari_maxtree.checks import frozen
 from napari_maxtree.kernels import radix
-from napari_maxtree.threads import SPAN, Team
+from napari_maxtree.safety.checks import frozen
+from napari_maxtree.scheduling.team import SPAN, Team
 
 DIGIT_BITS = 11  # the 2 × 2,048 write streams still fit the L2 cache
 

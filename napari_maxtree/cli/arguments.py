@@ -52,7 +52,7 @@ def _lengths(text: str) -> tuple[int, ...]:
 
 def _filter() -> argparse.ArgumentParser:
     from napari_maxtree.attributes import ATTRIBUTES
-    from napari_maxtree.frames import CHANNELS
+    from napari_maxtree.recipe.frames import CHANNELS
     from napari_maxtree.rules import RULES
 
     _number.__name__ = "number"  # argparse puts this name in its message

@@ -6,12 +6,13 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from napari_maxtree import io, limits
+from napari_maxtree import io
 from napari_maxtree.cli import chunked
 from napari_maxtree.cli.reporting import EXPECTED, complain, progress_bar
 from napari_maxtree.cli.targets import Guard, output_folder, targets_for
 from napari_maxtree.measurements import write_csv
 from napari_maxtree.recipe import Criterion, Recipe
+from napari_maxtree.safety import limits
 
 
 def _recipe(options: Namespace) -> Recipe:

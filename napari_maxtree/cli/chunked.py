@@ -10,7 +10,7 @@ from typing import Any
 from napari_maxtree import io
 from napari_maxtree.blocks import default_chunks
 from napari_maxtree.recipe import Recipe
-from napari_maxtree.recipe_blocks import apply_in_blocks
+from napari_maxtree.recipe.chunks import apply_in_blocks
 
 Progress = Callable[[float], None]
 

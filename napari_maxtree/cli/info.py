@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from napari_maxtree import io, limits
+from napari_maxtree import io
 from napari_maxtree.cli.reporting import complain
-from napari_maxtree.frames import default_spatial_axes
+from napari_maxtree.recipe.frames import default_spatial_axes
+from napari_maxtree.safety import limits
 
 
 def _facts(path: str) -> dict[str, str]:

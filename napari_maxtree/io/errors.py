@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_maxtree.errors import FileError
-from napari_maxtree.limits import size_text
+from napari_maxtree.safety.limits import size_text
 
 
 class Refusal(Exception):

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.atomic import atomic_path
 from napari_maxtree.io.errors import FileError, Refusal, blame, library
 from napari_maxtree.io.formats import (
     PNG,
@@ -21,7 +20,8 @@ from napari_maxtree.io.formats import (
     is_zarr,
 )
 from napari_maxtree.io.image import Header, Image, Source
-from napari_maxtree.limits import free_memory, size_text
+from napari_maxtree.safety.atomic import atomic_path
+from napari_maxtree.safety.limits import free_memory, size_text
 
 PathLike = str | os.PathLike[str]
 

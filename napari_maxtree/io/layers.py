@@ -25,7 +25,7 @@ from napari_maxtree.io.formats import (
 )
 from napari_maxtree.io.image import LETTERS, Image, Outline
 from napari_maxtree.io.units import SPELLINGS, short_unit
-from napari_maxtree.limits import free_memory
+from napari_maxtree.safety.limits import free_memory
 
 SOURCE = "maxtree_source"
 RECIPE = "maxtree_recipe"

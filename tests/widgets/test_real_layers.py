@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import napari_maxtree as mt
-from napari_maxtree import limits
 from napari_maxtree.io.layers import open_in
+from napari_maxtree.safety import limits
 
 
 @pytest.fixture

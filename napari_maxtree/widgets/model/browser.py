@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.frames import Index
-from napari_maxtree.hierarchy import Hierarchy, nearest_kept
+from napari_maxtree.recipe.frames import Index
 from napari_maxtree.tree import Tree
+from napari_maxtree.tree.hierarchy import Hierarchy, nearest_kept
 from napari_maxtree.widgets.model.explorer import Explorer
 from napari_maxtree.widgets.model.jobs import Derived
 from napari_maxtree.widgets.model.scale import number_text

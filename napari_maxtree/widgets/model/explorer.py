@@ -8,9 +8,9 @@ import numpy as np
 from psygnal import Signal
 
 from napari_maxtree.attributes import ATTRIBUTES
-from napari_maxtree.frames import Frames, Index
-from napari_maxtree.limits import build_bytes, check_fits, size_text
 from napari_maxtree.recipe import Criterion, Recipe
+from napari_maxtree.recipe.frames import Frames, Index
+from napari_maxtree.safety.limits import build_bytes, check_fits, size_text
 from napari_maxtree.tree import Tree
 from napari_maxtree.widgets.model.jobs import Jobs, Post, Progress
 from napari_maxtree.widgets.model.result import Result

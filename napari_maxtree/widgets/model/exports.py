@@ -13,8 +13,8 @@ from napari_maxtree import io
 from napari_maxtree.io.formats import format_named
 from napari_maxtree.io.layers import layer_image
 from napari_maxtree.measurements import write_csv
-from napari_maxtree.outputs import frame_columns, frame_outputs
 from napari_maxtree.recipe import Recipe
+from napari_maxtree.recipe.outputs import frame_columns, frame_outputs
 from napari_maxtree.tree import Tree, load
 from napari_maxtree.widgets.model.browser import Browser
 from napari_maxtree.widgets.model.explorer import Explorer

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from napari_maxtree.filters import residue
-from napari_maxtree.frames import Index
-from napari_maxtree.outputs import node_values
 from napari_maxtree.recipe import Recipe
+from napari_maxtree.recipe.frames import Index
+from napari_maxtree.recipe.outputs import node_values
 from napari_maxtree.widgets.model.jobs import Progress
 from napari_maxtree.widgets.model.trees import Built, Trees
 

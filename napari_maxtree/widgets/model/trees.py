@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.frames import Index
-from napari_maxtree.limits import free_memory
 from napari_maxtree.recipe import Recipe
+from napari_maxtree.recipe.frames import Index
+from napari_maxtree.safety.limits import free_memory
 from napari_maxtree.tree import Tree
 from napari_maxtree.widgets.model.jobs import Progress
 from napari_maxtree.widgets.model.source import Source

@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_maxtree.io import Image, write
 from napari_maxtree.recipe import Recipe
-from napari_maxtree.recipe_blocks import apply_in_blocks
+from napari_maxtree.recipe.chunks import apply_in_blocks
 from napari_maxtree.widgets.model.jobs import Progress
 
 # Tasks find their job's listener here by name. Dask's own callbacks are global, and would also

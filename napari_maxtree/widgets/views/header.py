@@ -1,6 +1,6 @@
 """The top of the panel: which image, and Build."""
 
-from napari_maxtree.frames import CHANNELS
+from napari_maxtree.recipe.frames import CHANNELS
 from napari_maxtree.widgets.model.source import levels_of
 from napari_maxtree.widgets.state import PanelState
 from napari_maxtree.widgets.views.view import Options, View

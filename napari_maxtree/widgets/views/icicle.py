@@ -6,7 +6,7 @@ import numpy as np
 import pyqtgraph as pg
 from qtpy.QtCore import QRectF, Qt
 
-from napari_maxtree.hierarchy import Hierarchy
+from napari_maxtree.tree.hierarchy import Hierarchy
 from napari_maxtree.widgets.model.browser import Window
 from napari_maxtree.widgets.state import PanelState
 from napari_maxtree.widgets.views.plot import Plot

@@ -5,7 +5,7 @@ from typing import Any
 from qtpy.QtCore import QModelIndex, Qt
 from qtpy.QtWidgets import QHeaderView, QSizePolicy, QTreeView
 
-from napari_maxtree.hierarchy import Hierarchy
+from napari_maxtree.tree.hierarchy import Hierarchy
 from napari_maxtree.widgets.state import PanelState
 from napari_maxtree.widgets.views.node_rows import NodeRows
 from napari_maxtree.widgets.views.view import View, named

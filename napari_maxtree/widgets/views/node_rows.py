@@ -5,7 +5,7 @@ from typing import Any
 from qtpy.QtCore import QAbstractItemModel, QModelIndex, Qt
 from qtpy.QtGui import QColor
 
-from napari_maxtree.hierarchy import Hierarchy
+from napari_maxtree.tree.hierarchy import Hierarchy
 from napari_maxtree.widgets.state import PanelState
 
 _BATCH = 50

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from napari_maxtree.checks import NEIGHBOURS
+from napari_maxtree.safety.checks import NEIGHBOURS
 from napari_maxtree.widgets.model.scale import number_text
 from napari_maxtree.widgets.state import PanelState
 from napari_maxtree.widgets.views.view import View

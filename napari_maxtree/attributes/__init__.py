@@ -1,0 +1,5 @@
+"""One number per node."""
+
+from napari_maxtree.attributes.table import ATTRIBUTES, Attribute, find, find_increasing
+
+__all__ = ["ATTRIBUTES", "Attribute", "find", "find_increasing"]

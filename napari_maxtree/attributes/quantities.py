@@ -1,0 +1,124 @@
+"""The quantities that attributes and rules are made from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_maxtree.attributes import moments
+from napari_maxtree.building.keys import order_flip
+from napari_maxtree.kernels.accumulate import MAX, SUM, fold
+from napari_maxtree.kernels.geometry import add_voxels
+from napari_maxtree.safety.checks import unsigned
+from napari_maxtree.scheduling import grid
+from napari_maxtree.scheduling.passes import Passes, Region
+
+Array = np.ndarray
+
+
+def distance(upper: Array | float, lower: Array | float) -> Array:
+    """The difference in float64; 0 between equal infinities."""
+    return np.where(upper == lower, 0.0, upper - lower)
+
+
+@dataclass(eq=False)
+class Quantities:
+    """Everything that flows up a tree goes through `sums`, `climb` and `inherited`.
+
+    A tree that is only a piece of a larger one overrides those to add what lies outside it, and
+    tells the quantities apart by their `name`.
+    """
+
+    passes: Passes
+    level: Array
+    area: Array
+    kind: str
+    spacing: tuple[float, ...]
+    shape: tuple[int, ...]  # of the whole image
+
+    def sums(self, layout: moments.Layout, finish: Callable[[Array], Array]) -> Array:
+        """`finish` of each node's position sums or box."""
+        return self.sums_from((0, 0, 0), layout, finish)
+
+    def sums_from(
+        self, origin: tuple[int, ...], layout: moments.Layout, finish: Callable[[Array], Array]
+    ) -> Array:
+        def add(labels: Array, region: Region, first: int, table: Array) -> None:
+            starts = [0] * (3 - len(region)) + [span.start for span in region]
+            corner = tuple(start + shift for start, shift in zip(starts, origin, strict=True))
+            add_voxels(
+                labels.reshape(grid.as_3d(labels.shape)), corner, first, table, tuple(layout)
+            )
+
+        row = (layout.columns, np.uint64)
+        return self.passes.up_from_voxels(add, row, layout.operation, finish)
+
+    def climb(self, name: str, values: Array, operation: int) -> Array:
+        """Each node's value folded with its descendants'."""
+        return self.passes.up(values, operation)
+
+    def inherited(self, name: str, weights: Array) -> Array:
+        """The sum over each node's descendants. Subtracting its own would lose digits."""
+        totals, below = self.climb(name, weights, SUM), np.zeros(weights.size)
+        fold(totals[1:, None], self.passes.parent[1:], 0, below[:, None], SUM)
+        return below
+
+    def shape_attribute(self, attribute: int) -> Array:
+        layout = moments.layout_for(attribute, self.shape)
+        return self.sums(
+            layout, lambda rows: moments.measure(rows, attribute, layout, self.spacing)
+        )
+
+    def rungs(self) -> Array:
+        """The levels as numbers that rise towards the leaves and subtract without overflow."""
+        if self.level.dtype.kind == "f":
+            sign = 1.0 if self.kind == "max" else -1.0
+            return self.passes.each(lambda level: sign * level.astype(float), self.level)
+        flip = np.uint64(order_flip(self.level.dtype, self.kind))
+        return self.passes.each(lambda bits: bits ^ flip, unsigned(self.level))
+
+    def step(self) -> Array:
+        """Each node's distance from its parent's level."""
+        rungs = self.rungs()
+        return self.passes.each(lambda r, up: distance(r, rungs[up]), rungs, self.passes.parent)
+
+    def height(self) -> Array:
+        rungs = self.rungs()
+        peak = self.climb("peak", rungs, MAX)
+        return self.passes.each(lambda p, up: distance(p, rungs[up]), peak, self.passes.parent)
+
+    def _inner_mass(self, step: Array) -> Array:
+        """The sum of the voxels' distances from the node's own level."""
+        return self.inherited("mass", self.passes.each(np.multiply, step, self.area))
+
+    def _power_terms(self) -> tuple[Array, Array]:
+        """The inner mass, and what a node's own step adds to the squares of its children."""
+        step = self.step()
+        inner = self._inner_mass(step)
+        gained = self.passes.each(
+            lambda s, m, n: np.where(s == 0, 0.0, s * (2 * m + n * s)), step, inner, self.area
+        )
+        return inner, gained
+
+    def mass(self) -> Array:
+        return self.climb("mass", self.passes.each(np.multiply, self.step(), self.area), SUM)
+
+    def power(self) -> Array:
+        return self.climb("power", self._power_terms()[1], SUM)
+
+    def mean(self) -> Array:
+        sign = 1.0 if self.kind == "max" else -1.0
+        return self.passes.each(
+            lambda level, m, n: np.where(np.isinf(level), level, level + sign * m / n),
+            self.level,
+            self._inner_mass(self.step()),
+            self.area,
+        )
+
+    def std(self) -> Array:
+        def spread(inner: Array, squares: Array, n: Array) -> Array:
+            variance = np.maximum(squares * n - inner * inner, 0)
+            return np.where(np.isnan(variance), np.inf, np.sqrt(variance) / n)
+
+        inner, gained = self._power_terms()
+        return self.passes.each(spread, inner, self.inherited("power", gained), self.area)

@@ -1,0 +1,1 @@
+"""Argument checks, memory limits and atomic writes."""

@@ -1,0 +1,1 @@
+"""Threads, the block grid, and passes up and down a tree."""
