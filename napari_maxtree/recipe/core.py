@@ -12,10 +12,11 @@ import numpy as np
 from napari_maxtree.attributes import ATTRIBUTES
 from napari_maxtree.errors import FileError
 from napari_maxtree.filters.masks import connectivity_mask
-from napari_maxtree.recipe import file as check
+from napari_maxtree.recipe.file import read_json
 from napari_maxtree.recipe.frames import CHANNELS, Frames, default_spatial_axes
 from napari_maxtree.recipe.outputs import OUTPUTS, run_frames
 from napari_maxtree.rules import RULES
+from napari_maxtree.safety import values as check
 from napari_maxtree.safety.atomic import atomic_path
 from napari_maxtree.safety.checks import KINDS, choice
 from napari_maxtree.tree import Tree, build
@@ -278,7 +279,7 @@ class Recipe:
     def load(cls, path: str | os.PathLike[str]) -> "Recipe":
         """Read a file. A `FileError` names it and the cause in one line."""
         try:
-            return cls.from_dict(check.read_json(Path(path)))
+            return cls.from_dict(read_json(Path(path)))
         except ValueError as error:
             raise FileError(f"{path}: {error}") from None
         except OSError as error:
