@@ -25,6 +25,7 @@ class Attribute:
     increasing: bool = False  # never smaller for a node than for its children
     logarithmic: bool = True  # best shown on a log scale
     dimensions: tuple[int, ...] = (1, 2, 3)
+    in_chunks: bool = True  # can be computed chunk by chunk
 
     def label(self, ndim: int) -> str:
         return self.labels[min(ndim, len(self.labels)) - 1]
@@ -194,6 +195,7 @@ _TABLE = (
         "How many larger structures this one is nested in.",
         _depth,
         logarithmic=False,
+        in_chunks=False,
     ),
 )
 ATTRIBUTES = {attribute.name: attribute for attribute in _TABLE}
