@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from napari_maxtree import io
 from napari_maxtree.cli.reporting import complain
-from napari_maxtree.recipe.frames import default_spatial_axes
+from napari_maxtree.io.axes import default_spatial_axes
 from napari_maxtree.safety import limits
 
 
