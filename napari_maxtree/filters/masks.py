@@ -4,32 +4,28 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from napari_maxtree.filters.boxes import box_filter, box_radii
+from napari_maxtree.safety import checks
+from napari_maxtree.scheduling.team import Team
+
 
 def connectivity_mask(
-    image: np.ndarray, how: str, radius: int, kind: str, spacing: Sequence[float] | None
+    image: np.ndarray,
+    how: str,
+    radius: int,
+    kind: str,
+    spacing: Sequence[float] | None,
+    workers: int | None = None,
 ) -> np.ndarray:
     """The closing ("bridge") or opening ("split") of the structures by a box.
 
     `radius` counts voxels along the finest axis, and as many as span that length along the others.
     """
-    steps = np.ones(image.ndim) if spacing is None else np.asarray(spacing, float)
-    radii = np.rint(radius * steps.min() / steps).astype(int)
+    image = checks.native(checks.image(image))
+    radii = box_radii(radius, checks.spacing(spacing, image.ndim))
     closing = (how == "bridge") == (kind == "max")
-    mask = np.array(image)
-    for extreme in (np.fmax, np.fmin) if closing else (np.fmin, np.fmax):
-        for axis, reach in enumerate(radii):
-            _spread(np.moveaxis(mask, axis, 0), reach, extreme)
+    with Team(workers) as team:
+        mask = box_filter(image, radii, (closing, not closing), team)
     if image.dtype.kind == "f":
         np.copyto(mask, image, where=np.isnan(image))
     return mask
-
-
-def _spread(array: np.ndarray, radius: int, extreme: np.ufunc) -> None:
-    # Not SciPy's filters: they pass through float64, which rounds wide integers, and spread NaN.
-    done = 0
-    while done < min(radius, len(array) - 1):
-        shift = min(done + 1, radius - done)
-        before = array.copy(order="K")
-        extreme(array[shift:], before[:-shift], out=array[shift:])
-        extreme(array[:-shift], before[shift:], out=array[:-shift])
-        done += shift
