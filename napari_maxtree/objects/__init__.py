@@ -1,0 +1,13 @@
+"""From an image to labelled objects."""
+
+from napari_maxtree.objects.finishing import (
+    FINISHES,
+    DropBorder,
+    FillHoles,
+    Finish,
+    GrowToOutline,
+    GrowToWalls,
+    Split,
+)
+
+__all__ = ["FINISHES", "DropBorder", "FillHoles", "Finish", "GrowToOutline", "GrowToWalls", "Split"]

@@ -1,0 +1,81 @@
+"""Splits objects where they narrow: a watershed of each voxel's depth inside its object."""
+
+import itertools
+import math
+
+import numpy as np
+
+from napari_maxtree.kernels import basins
+from napari_maxtree.kernels.distance import spread_squares
+from napari_maxtree.safety.checks import frozen
+from napari_maxtree.scheduling import grid
+from napari_maxtree.scheduling.team import SPAN, Team
+
+Array = np.ndarray
+# The grid alone makes the depth along a smooth ridge ripple by about this many voxels.
+_RIPPLE = 0.5
+
+
+def depths(labels: Array, spacing: tuple[float, ...], team: Team, share: float = 0.0) -> Array:
+    """Each voxel's distance from the nearest with another label; objects go on past the border."""
+    cube = frozen(labels.reshape(grid.as_3d(labels.shape)))
+    squares = np.where(cube, np.float32(np.inf), np.float32(0))
+    for axis, size in enumerate(spacing, 3 - labels.ndim):
+        _spread_along(axis, cube, squares, size**2, team, share / labels.ndim)
+    farthest = math.hypot(*np.multiply(labels.shape, spacing))
+    return np.minimum(np.sqrt(squares, out=squares), farthest, out=squares).reshape(labels.shape)
+
+
+def _spread_along(
+    axis: int, labels: Array, squares: Array, weight: float, team: Team, share: float
+) -> None:
+    # The longer of the other axes goes first, to be shared among the threads.
+    order = [*sorted({0, 1, 2} - {axis}, key=lambda k: labels.shape[k] == 1), axis]
+    labels, squares = labels.transpose(order), squares.transpose(order)
+
+    def spread(start: int, stop: int) -> None:
+        scratch = np.empty((3, labels.shape[2]))
+        spread_squares(labels[start:stop], squares[start:stop], weight, scratch)
+
+    team.spans(spread, len(labels), share, span=max(1, SPAN // 4 // labels[0].size))
+
+
+def neighbours(shape: tuple[int, ...], connectivity: int) -> tuple[Array, Array]:
+    """The steps to a voxel's neighbours, and their offsets in a flat array, in rising order."""
+    steps = np.array(list(itertools.product((-1, 0, 1), repeat=len(shape))))
+    steps = steps[np.isin(np.abs(steps).sum(axis=1), range(1, connectivity + 1))]
+    return steps, steps @ [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
+
+
+def split(labels: Array, spacing: tuple[float, ...], narrowing: float, team: Team) -> Array:
+    """New labels, cut where an object is narrower by the share `narrowing` than on both sides."""
+    spacing = tuple(size / min(spacing) for size in spacing)
+    relief = np.pad(depths(labels, spacing, team, 0.4), 1)
+    shape, inner = relief.shape, (slice(1, -1),) * labels.ndim
+    flat, relief = np.pad(labels, 1).ravel(), relief.ravel()
+    steps, offsets = neighbours(shape, labels.ndim)
+    lengths = np.linalg.norm(steps * spacing, axis=1)
+    summit = np.empty(flat.size, np.int32 if flat.size < 2**31 else np.int64)
+
+    def climb(start: int, stop: int) -> None:
+        basins.point_uphill(start, stop, flat, relief, offsets, lengths, summit)
+
+    def crossings(start: int, stop: int) -> Array:
+        arguments = start, stop, flat, summit, offsets[offsets > 0]
+        pairs = np.empty((stop - start, 2), summit.dtype)
+        count = basins.list_crossings(*arguments, pairs)
+        if count > len(pairs):
+            pairs = np.empty((count, 2), summit.dtype)
+            basins.list_crossings(*arguments, pairs)
+        return pairs[:count].copy()
+
+    team.spans(climb, flat.size, 0.3)
+    basins.flatten(summit)
+    pairs = np.concatenate(team.spans(crossings, flat.size, 0.2))
+    passes = np.minimum(relief[pairs[:, 0]], relief[pairs[:, 1]])
+    order = np.argsort(-passes, kind="stable")
+    basins.join_hills(pairs[order], passes[order], relief, narrowing, _RIPPLE, summit)
+    number, out = np.zeros((2, flat.size), np.int32)
+    basins.number_by_first(flat, summit, number, out)
+    team.advance(0.1)
+    return out.reshape(shape)[inner].copy()

@@ -1,0 +1,131 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from napari_maxtree import objects
+from napari_maxtree.objects import necks
+from napari_maxtree.scheduling.team import Team
+from tests import naive
+
+
+def random_labels(rng, ndim=None):
+    shape = np.add(naive.random_shape(rng, ndim), 1)
+    return np.where(rng.random(shape) < 0.8, 1, rng.choice([0, 0, 0, 7], shape)).astype(np.int32)
+
+
+def balls(shape, centres, radius, spacing=None):
+    at = np.moveaxis(np.indices(shape), 0, -1) * (spacing or 1)
+    return np.any([np.linalg.norm((at - c) / radius, axis=-1) < 1 for c in centres], axis=0)
+
+
+def test_depths_are_each_objects_distance_map():
+    rng = np.random.default_rng(0)
+    for _ in range(40):
+        labels = random_labels(rng)
+        labels.flat[0] = 0
+        spacing = tuple(rng.uniform(0.3, 3, labels.ndim))
+        expected = sum(ndimage.distance_transform_edt(labels == k, spacing) for k in (1, 7))
+        np.testing.assert_allclose(necks.depths(labels, spacing, Team(1)), expected, rtol=1e-5)
+
+
+def test_holes_are_the_gaps_that_one_object_encloses():
+    rng = np.random.default_rng(1)
+    filled = 0
+    for _ in range(60):
+        labels = random_labels(rng)
+        expected, (gaps, count) = labels.copy(), ndimage.label(labels == 0)
+        for gap in (gaps == k + 1 for k in range(count)):
+            rim = ndimage.binary_dilation(np.pad(gap, 1)) & ~np.pad(gap, 1)
+            around = set(np.pad(labels, 1, constant_values=-1)[rim])
+            if len(around) == 1 and -1 not in around:
+                expected[gap] = around.pop()
+                filled += 1
+        np.testing.assert_array_equal(objects.FillHoles().apply(labels, labels), expected)
+    assert filled > 20
+
+
+def test_splitting_loses_no_voxel_and_joins_no_objects():
+    rng = np.random.default_rng(2)
+    for ndim in (1, 2, 3) * 5:
+        field = ndimage.gaussian_filter(rng.normal(size=(400, 70, 24)[ndim - 1 : ndim] * ndim), 2)
+        labels = np.digitize(field, [-0.02, 0]) * 3 % 6 + (field > 0)
+        parts = objects.Split().apply(labels, field, rng.uniform(0.5, 2, ndim))
+        np.testing.assert_array_equal(parts > 0, labels > 0)
+        for k in range(1, parts.max() + 1):
+            assert np.unique(labels[parts == k]).size == 1
+            assert ndimage.label(parts == k, np.ones((3,) * ndim))[1] == 1
+
+
+@pytest.mark.parametrize("spacing", [(1, 1), (3, 1), (1, 1, 1), (3, 1, 1)])
+def test_two_balls_are_cut_at_their_neck(spacing):
+    rest = [15] * (len(spacing) - 1)
+    shape = (54 // spacing[0], *[31] * len(rest))
+    pair = balls(shape, [[15, *rest], [36, *rest]], 13, spacing)
+    parts = objects.Split().apply(pair, pair, spacing)
+    first = 26 // spacing[0] + (spacing[0] > 1)
+    assert np.unique(parts[:first][pair[:first]]).tolist() == [1]
+    assert np.unique(parts[first:][pair[first:]]).tolist() == [2]
+    assert objects.Split(0.6).apply(pair, pair, spacing).max() == 1
+
+
+@pytest.mark.parametrize("angle", range(0, 91, 9))
+def test_an_ellipse_or_a_rod_stays_whole(angle):
+    y, x = np.mgrid[-40:41, -40:41] + 0.3
+    cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
+    along, across = x * cos + y * sin, y * cos - x * sin
+    for shape in (np.hypot(along / 30, across / 9) < 1, (abs(along) < 30) & (abs(across) < 6)):
+        assert objects.Split().apply(shape, shape).max() == 1
+
+
+@pytest.mark.parametrize("kind", ["max", "min"])
+def test_a_seed_grows_to_the_outline(kind):
+    disc = balls((50, 50), [[25, 25]], 12)
+    image = ndimage.gaussian_filter(disc * (1.0 if kind == "max" else -1.0), 1.5)
+    seed = balls((50, 50), [[25, 25]], 7) * 4
+    grown = objects.GrowToOutline(9).apply(seed, image, kind=kind)
+    assert np.unique(grown).tolist() == [0, 4]
+    assert ((grown > 0) ^ disc).sum() < 0.08 * disc.sum()
+
+
+def test_seeds_grow_to_the_walls_but_not_into_nan_or_past_their_reach():
+    image = np.zeros((9, 30))
+    image[:, 7], image[0, 20] = 5, np.nan
+    seeds = np.zeros(image.shape, int)
+    seeds[4, 5], seeds[4, 25] = 1, 2
+    grown = objects.GrowToWalls().apply(seeds, image, kind="min")
+    assert (grown[:, :7] == 1).all()
+    assert (grown[1:, 8:] == 2).all()
+    assert np.argwhere(grown == 0).tolist() == [[0, 20]]
+    near = objects.GrowToWalls(4).apply(seeds, -image, (1.0, 0.5))
+    np.testing.assert_array_equal(near == 2, balls(image.shape, [[8, 25]], 4.01, (2, 1)))
+
+
+def test_an_axis_of_length_one_is_no_border():
+    labels = np.zeros((1, 7, 7), int)
+    labels[0, 1:4, 1:4], labels[0, 2, 2], labels[0, 6, 3] = 1, 0, 2
+    np.testing.assert_array_equal(objects.DropBorder().apply(labels, labels), labels == 1)
+    assert objects.FillHoles().apply(labels, labels)[0, 2, 2] == 1
+
+
+@pytest.mark.parametrize("finish", objects.FINISHES.values())
+def test_any_frame_gives_new_int32_labels_whatever_the_numbering(finish):
+    rng = np.random.default_rng(3)
+    for shape in [(1,), (9,), (1, 8), (8, 9), (4, 1, 5), (4, 5, 6)]:
+        frame = rng.choice([np.nan, np.inf, -np.inf, 0, 1, 2], shape)
+        for labels in (np.zeros(shape, int), np.ones(shape, int), rng.integers(0, 3, shape)):
+            labels = labels.astype(np.int32)
+            labels.flags.writeable = False
+            done = finish().apply(labels, frame)
+            assert (done.shape, done.dtype) == (shape, np.int32)
+            assert not np.shares_memory(done, labels)
+            other = finish().apply(np.array([0, 9, 4])[labels], frame, team=Team(1))
+            pairs = set(zip(done.flat, other.flat, strict=True))
+            assert len(pairs) == np.unique(done).size == np.unique(other).size
+
+
+def test_bad_labels_are_refused():
+    with pytest.raises(ValueError, match=r"shape \(3,\), but the image \(4,\)"):
+        objects.Split().apply([0, 1, 1], np.zeros(4))
+    for labels in ([0.5, 1], [-1, 1], [0, 2**31]):
+        with pytest.raises(ValueError, match="labels must be integers"):
+            objects.Split().apply(labels, np.zeros(2))
