@@ -7,11 +7,13 @@ import numpy as np
 
 from napari_maxtree.attributes import moments
 from napari_maxtree.building.keys import order_flip
+from napari_maxtree.kernels import stability
 from napari_maxtree.kernels.accumulate import MAX, SUM, fold
 from napari_maxtree.kernels.geometry import add_voxels
 from napari_maxtree.safety.checks import unsigned
 from napari_maxtree.scheduling import grid
 from napari_maxtree.scheduling.passes import Passes, Region
+from napari_maxtree.scheduling.team import Team
 
 Array = np.ndarray
 
@@ -86,6 +88,37 @@ class Quantities:
         rungs = self.rungs()
         peak = self.climb("peak", rungs, MAX)
         return self.passes.each(lambda p, up: distance(p, rungs[up]), peak, self.passes.parent)
+
+    def contrast(self) -> Array:
+        rungs = self.rungs()
+        return self.passes.each(distance, self.climb("peak", rungs, MAX), rungs)
+
+    def peak(self) -> Array:
+        """The level farthest from the root in each node."""
+        peak, dtype = self.climb("peak", self.rungs(), MAX), self.level.dtype
+        if dtype.kind == "f":
+            return peak if self.kind == "max" else -peak
+        bits = (peak ^ np.uint64(order_flip(dtype, self.kind))).astype(f"u{dtype.itemsize}")
+        return bits if dtype.kind == "b" else bits.view(dtype)
+
+    def stability(self) -> Array:
+        rungs, tree = self.rungs(), (self.passes.parent, self.area)
+        heir, base, top = np.zeros((3, rungs.size), np.int32)
+        with Team(self.passes.workers) as team:
+            team.spans(lambda a, b: stability.link_heirs(a, b, *tree, heir), heir.size)
+            team.spans(lambda a, b: stability.span_ends(a, b, *tree, heir, base, top), heir.size)
+        return self.passes.each(lambda high, low: distance(rungs[high], rungs[low]), top, base)
+
+    def on_border(self) -> Array:
+        """1 for a node that reaches either end of an axis longer than 1, else 0."""
+        lengths = np.array(self.shape)
+
+        def touches(rows: Array) -> Array:
+            box = moments.boxes(rows, lengths.size)
+            ends = (box[:, 0] == 0) | (box[:, 1] == lengths)
+            return (ends & (lengths > 1)).any(axis=1).view(np.uint8)
+
+        return self.sums(moments.BOX, touches)
 
     def _inner_mass(self, step: Array) -> Array:
         """The sum of the voxels' distances from the node's own level."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_maxtree.attributes import outlines
 from napari_maxtree.attributes.quantities import Quantities
 from napari_maxtree.kernels import geometry, propagate
 from napari_maxtree.safety import checks
@@ -19,7 +20,7 @@ class Attribute:
 
     name: str
     labels: tuple[str, ...]  # one for all, or one each for 1, 2 and 3 axes
-    units: str  # with {length}, {size}, {inertia} and {voxels} to fill in
+    units: str  # with {length}, {outline}, {size}, {inertia} and {voxels} to fill in
     description: str
     formula: Formula | int  # or the number of an attribute of kernels.geometry
     increasing: bool = False  # never smaller for a node than for its children
@@ -34,6 +35,7 @@ class Attribute:
         powers = ("", "²", "³", "⁴", "⁵")
         return self.units.format(
             length=length,
+            outline=length + powers[max(ndim - 2, 0)],
             size=length + powers[ndim - 1],
             inertia=length + powers[ndim + 1],
             voxels=("samples", "pixels", "voxels")[ndim - 1],
@@ -141,12 +143,63 @@ _TABLE = (
         geometry.SPARSENESS,
     ),
     Attribute(
+        "perimeter",
+        ("Perimeter", "Perimeter", "Surface"),
+        "{outline}",
+        "The length or area of the structure's outline, with that of its holes.",
+        outlines.perimeter,
+        dimensions=(2, 3),
+        in_chunks=False,
+    ),
+    Attribute(
+        "roundness",
+        ("Roundness",),
+        "",
+        "1 for a disc or ball, near 0 for a long, ragged or hollow structure.",
+        outlines.roundness,
+        logarithmic=False,
+        dimensions=(2, 3),
+        in_chunks=False,
+    ),
+    Attribute(
+        "on_border",
+        ("Touches the border",),
+        "",
+        "1 if the structure touches the image's border, and so may be cut off; else 0.",
+        Quantities.on_border,
+        logarithmic=False,
+    ),
+    Attribute(
         "height",
         ("Height (contrast)",),
         "grey levels",
         "How far the structure's peak stands out from its surroundings.",
         Quantities.height,
         increasing=True,
+    ),
+    Attribute(
+        "contrast",
+        ("Inner contrast",),
+        "grey levels",
+        "How far the structure's peak stands out from its own outline.",
+        Quantities.contrast,
+        increasing=True,
+    ),
+    Attribute(
+        "edge_contrast",
+        ("Edge contrast",),
+        "grey levels",
+        "How sharp the outline is: the average step in grey value across it.",
+        outlines.edge_contrast,
+        in_chunks=False,
+    ),
+    Attribute(
+        "stability",
+        ("Stability",),
+        "grey levels",
+        "Over how many grey levels the structure keeps about the same size.",
+        Quantities.stability,
+        in_chunks=False,
     ),
     Attribute(
         "mass",
@@ -178,6 +231,14 @@ _TABLE = (
         "grey levels",
         "The standard deviation of the grey values inside the structure.",
         Quantities.std,
+        logarithmic=False,
+    ),
+    Attribute(
+        "peak",
+        ("Peak intensity",),
+        "grey levels",
+        "The brightest grey value in a bright structure, or the darkest in a dark one.",
+        Quantities.peak,
         logarithmic=False,
     ),
     Attribute(

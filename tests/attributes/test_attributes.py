@@ -7,6 +7,7 @@ import pytest
 import napari_maxtree as mt
 from napari_maxtree.attributes import moments
 from tests import naive
+from tests.attributes import definitions
 
 
 def random_case(rng, block_voxels, dtype, ndim=None):
@@ -34,10 +35,11 @@ def test_attribute_is_the_definition(name, block_voxels):
     entry = mt.ATTRIBUTES[name]
     for dtype in naive.DTYPES * 2:
         tree, reference, nodes = random_case(rng, block_voxels, dtype, rng.choice(entry.dimensions))
-        expected = np.array([reference.attribute(node, name) for node in nodes], float)
+        expected = np.array([definitions.attribute(reference, node, name) for node in nodes], float)
         scale = np.abs(tree.level.astype(float)).max() if name == "mean" else 0
         values = tree.attribute(name)
-        np.testing.assert_allclose(values, expected, rtol=1e-9, atol=1e-12 * scale)
+        rtol = definitions.ROUNDED.get(name, 1e-9)
+        np.testing.assert_allclose(values, expected, rtol=rtol, atol=1e-12 * scale)
         assert tree.attribute(name) is values
         if entry.increasing:
             assert (values <= values[tree.parent]).all()

@@ -1,0 +1,84 @@
+"""The attributes of outlines and peaks, slowly and obviously, on the nodes of `naive.Tree`."""
+
+import itertools
+import math
+
+import numpy as np
+
+from napari_maxtree.attributes.crofton import crossing_weights
+
+# These sum weights that were rounded to whole numbers.
+ROUNDED = {"perimeter": 1e-6, "roundness": 1e-6, "edge_contrast": 1e-4, "distinctness": 1e-4}
+
+
+def places(tree, node):
+    return set(zip(*np.unravel_index(list(node.voxels), tree.image.shape), strict=True))
+
+
+def moved(place, axis, move):
+    return (*place[:axis], place[axis] + move, *place[axis + 1 :])
+
+
+def perimeter(tree, node):
+    inside = places(tree, node)
+
+    def goes_on(place, step):
+        moves = [(axis, move) for axis, move in enumerate(step) if move]
+        paths = (
+            itertools.accumulate(order, lambda at, move: moved(at, *move), initial=place)
+            for order in itertools.permutations(moves)
+        )
+        return any(inside.issuperset(path) for path in paths)
+
+    lines = crossing_weights(tuple(tree.spacing))
+    return sum(2 * weight for step, weight in lines for at in inside if not goes_on(at, step))
+
+
+def roundness(tree, node):
+    size, around = tree.attribute(node, "physical_size"), perimeter(tree, node)
+    if tree.image.ndim == 2:
+        return min(size / (math.pi * (around / 2 / math.pi) ** 2), 1)
+    return min(4 * math.pi * (size * 3 / 4 / math.pi) ** (2 / 3) / around, 1)
+
+
+def edge_contrast(tree, node):
+    inside, falls, faces = places(tree, node), [], []
+    for at, axis, move in itertools.product(inside, range(tree.image.ndim), (-1, 1)):
+        other = moved(at, axis, move)
+        if other not in inside and 0 <= other[axis] < tree.image.shape[axis]:
+            fall = tree.exact(tree.image[at]) - tree.exact(tree.image[other])
+            falls.append(float(tree.sign * fall))
+            faces.append(math.prod(tree.spacing) / tree.spacing[axis])
+    return np.average(falls, weights=faces) if falls else 0
+
+
+def stability(tree, node):
+    n = len(node.voxels)
+    outer = [other for other in [node, *node.ancestors()] if 10 * len(other.voxels) <= 13 * n]
+    inner = [other for other in [node, *node.descendants()] if 13 * len(other.voxels) >= 10 * n]
+    levels = [tree.exact(other.level) for other in [*inner, outer[-1].parent or outer[-1]]]
+    return float(max(levels) - min(levels))
+
+
+def peak(tree, node):
+    return (max if tree.sign > 0 else min)(tree.image.flat[voxel] for voxel in node.voxels)
+
+
+def contrast(tree, node):
+    return float(abs(tree.exact(peak(tree, node)) - tree.exact(node.level)))
+
+
+def on_border(tree, node):
+    return any(
+        length > 1 and at[axis] in (0, length - 1)
+        for at in places(tree, node)
+        for axis, length in enumerate(tree.image.shape)
+    )
+
+
+_ALL = (perimeter, roundness, edge_contrast, stability, peak, contrast, on_border)
+DEFINITIONS = {definition.__name__: definition for definition in _ALL}
+
+
+def attribute(tree, node, name):
+    return DEFINITIONS[name](tree, node) if name in DEFINITIONS else tree.attribute(node, name)
