@@ -1,10 +1,12 @@
 """Which nodes pass a criterion, which a rule then keeps, and what each of them shows."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from napari_maxtree.attributes import ATTRIBUTES
 from napari_maxtree.attributes.quantities import Quantities, distance
 from napari_maxtree.kernels import propagate
 from napari_maxtree.kernels.accumulate import MAX, SUM_POSITIVE
@@ -22,6 +24,38 @@ RULES = {
     "viterbi": "Cut each branch where that best agrees with the threshold overall.",
 }
 
+# Attributes whose values are levels of the image, though they are offered as float64.
+_LEVELS = ("level", "peak")
+
+
+def is_wide(dtype: np.dtype) -> bool:
+    """Whether this is a type of integers that float64 would round."""
+    return dtype.kind in "iu" and dtype.itemsize == 8
+
+
+def whole_heights(quantities: Quantities) -> Array:
+    """The heights of a tree of integers, as uint64."""
+    rungs, passes = quantities.rungs(), quantities.passes
+    peak = quantities.climb("peak", rungs, MAX)
+    return passes.each(lambda top, up: top - rungs[up], peak, passes.parent)
+
+
+def _rounded(bound: float, dtype: np.dtype) -> float:
+    """The bound that NumPy compares an array of this dtype with."""
+    if dtype.kind != "f" or isinstance(bound, np.floating):
+        return bound if isinstance(bound, int) else float(bound)
+    with np.errstate(over="ignore"):
+        return float(dtype.type(bound))
+
+
+def _excess(values: Array, bound: float) -> Array:
+    """`values - bound` in float64. Only equal numbers give 0."""
+    if not is_wide(values.dtype) or abs(bound) > 2.0**65:
+        return distance(values.astype(float), bound)
+    upper, lower = divmod(int(bound), 1 << 32)
+    whole = ((values >> 32) - float(upper)) * 2.0**32 + ((values & 0xFFFFFFFF) - float(lower))
+    return whole - (bound - int(bound))
+
 
 class Range(NamedTuple):
     """A node passes if its value lies from `low` to `high`, or is True."""
@@ -29,6 +63,31 @@ class Range(NamedTuple):
     values: Array
     low: float
     high: float
+
+    @classmethod
+    def of_values(cls, values: Array, low: float, high: float) -> "Range":
+        """Passes what NumPy's comparisons pass, and ignores later edits to `values`."""
+        own = values.astype(float if values.dtype.kind == "f" else values.dtype)
+        return cls(own, _rounded(low, values.dtype), _rounded(high, values.dtype))
+
+    @classmethod
+    def of_attribute(
+        cls,
+        quantities: Quantities,
+        name: str,
+        low: float,
+        high: float,
+        cached: Callable[[str], Array] | None = None,
+    ) -> "Range":
+        """Levels are compared in the image's dtype, and 64-bit heights exactly."""
+        if name == "area":  # half the bytes of the public array
+            values = quantities.area
+        elif name == "height" and is_wide(quantities.level.dtype):
+            values = whole_heights(quantities)
+        else:
+            values = cached(name) if cached else ATTRIBUTES[name].compute(quantities)
+        dtype = quantities.level.dtype if name in _LEVELS else values.dtype
+        return cls(values, _rounded(low, dtype), _rounded(high, dtype))
 
     def passing(self, passes: Passes) -> Array:
         if self.values.dtype == bool:
@@ -47,8 +106,7 @@ class Range(NamedTuple):
         def margin(value: Array) -> Array:
             if value.dtype == bool:
                 return np.where(value, 1.0, -1.0)
-            value = value.astype(float)
-            nearer = np.minimum(distance(value, self.low), distance(self.high, value))
+            nearer = np.minimum(_excess(value, self.low), -_excess(value, self.high))
             # Finite, so that no sum of margins is inf - inf.
             return np.nan_to_num(nearer, nan=-1.0, posinf=1e280, neginf=-1e280)
 

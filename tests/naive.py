@@ -143,8 +143,41 @@ class Tree:
     def labelled(self, name, low, high, which):
         margin = self.margins(name, low, high)
         passing = {node for node in self.nodes[1:] if margin[node] >= 0}
-        related = Node.ancestors if which == "outermost" else Node.descendants
-        return {node.voxels for node in passing if not passing.intersection(related(node))}
+        tips = {node for node in passing if not passing.intersection(node.descendants())}
+        if which == "leaves":
+            passing = {n for n in passing if len(tips.intersection([n, *n.descendants()])) == 1}
+        outer = {node for node in passing if not passing.intersection(node.ancestors())}
+        return {node.voxels for node in (tips if which == "innermost" else outer)}
+
+    def best(self, score):
+        def choice(node):
+            below = [chosen for child in node.children for chosen in choice(child)]
+            total = math.fsum(score[chosen] for chosen in below)
+            is_worth = node is not self.root and score[node] > 0 and score[node] >= total
+            return [node] if is_worth else below
+
+        return {node.voxels for node in choice(self.root)}
+
+    def rank(self, node, name):
+        """Greater for the branch that wins, in exact arithmetic."""
+        base = self.exact((node.parent or node).level)
+        above = [abs(self.exact(self.image.flat[voxel]) - base) for voxel in node.voxels]
+        exact = {"height": max(above), "mass": sum(above), "area": len(above)}
+        return exact[name], sum(above), len(above), -min(node.voxels)
+
+    def branch_heads(self, name):
+        """For each node, the node nearest the root that its greatest peak is the greatest of."""
+        head = {self.root: self.root}
+        for node in self.nodes[1:]:
+            heir = max(node.parent.children, key=lambda child: self.rank(child, name))
+            head[node] = head[node.parent] if node is heir else node
+        return head
+
+    def label_image(self, voxel_sets):
+        labels = np.zeros(self.image.shape, np.int32)
+        for number, voxels in enumerate(sorted(voxel_sets, key=min), 1):
+            labels.flat[list(voxels)] = number
+        return labels
 
 
 def voxel_sets(tree):

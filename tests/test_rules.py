@@ -111,6 +111,31 @@ def test_level_thresholds_are_exact():
     assert mt.build(np.uint8([0, 200])).filter("level", -5, 1e30).tolist() == [0, 200]
 
 
+@pytest.mark.parametrize("rule", naive.RULES)
+@pytest.mark.parametrize("dtype", ["f2", "f4", "f8"])
+def test_bounds_on_floats_are_compared_as_numpy_compares_them(dtype, rule):
+    image = np.array([0, 0.7, 0, 0.1, 0, 0.3, 0, 2049, 0], dtype)
+    tree = mt.build(image)
+    for bound in [0.7, 0.1, 0.3, 2049, np.float64(0.7), np.float32(0.1), np.float64(0.3)]:
+        for side, passing in (("low", image >= bound), ("high", image <= bound)):
+            for criterion in ("level", tree.level):
+                options = {side: bound, "rule": rule}
+                expected = np.where(passing, image, 0).tolist()
+                assert tree.filter(criterion, **options).tolist() == expected
+                assert [tree.view(criterion, **options)[k] for k in range(9)] == expected
+
+
+@pytest.mark.parametrize("rule", naive.RULES)
+@pytest.mark.parametrize("name", ["level", "height"])
+@pytest.mark.parametrize(("dtype", "top"), [("i8", 2**62), ("u8", 2**64 - 2)])
+def test_bounds_on_64_bit_integers_are_exact(dtype, top, name, rule):
+    tree = mt.build(np.array([0, top + 1, 0, top, 0], dtype))
+    assert tree.filter(name, top + 1, rule=rule).tolist() == [0, top + 1, 0, 0, 0]
+    assert tree.filter(name, high=top, rule=rule).tolist() == [0, 0, 0, top, 0]
+    assert tree.view(name, top + 1, rule=rule)[3] == 0
+    assert tree.filter(name, -(10**400), 10**400, rule=rule)[3] == top
+
+
 @pytest.mark.parametrize("order", ["C", "F"])
 def test_out_is_filled(order):
     image = np.random.default_rng(2).integers(0, 9, (7, 8), np.uint8)
@@ -128,20 +153,6 @@ def test_a_view_indexes_like_its_array_and_ignores_later_edits():
     for key in [2, (..., 3), (slice(None, None, -2), 1), (0, 0, 0), [1, 3], slice(0, 0), ...]:
         np.testing.assert_array_equal(lazy[key], expected[key])
     np.testing.assert_array_equal(np.asarray(lazy), expected)
-
-
-@pytest.mark.parametrize("which", ["outermost", "innermost"])
-def test_labels_are_the_definition(which, block_voxels):
-    rng = np.random.default_rng(4)
-    for _ in range(30):
-        image = naive.random_image(rng, naive.random_shape(rng), "u1")
-        block_voxels(int(rng.choice([8, 1000])))
-        low, high = [(2, 9), (1, None), (3, 3)][rng.integers(3)]
-        labels = mt.build(image).labels("area", low, high, which=which)
-        found = [frozenset(np.flatnonzero(labels == k + 1).tolist()) for k in range(labels.max())]
-        expected = naive.Tree(image).labelled("area", low, high, which)
-        assert len(found) == len(expected)
-        assert set(found) == expected
 
 
 def test_many_threads_build_and_share_trees():

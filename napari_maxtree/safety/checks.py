@@ -4,17 +4,31 @@ import difflib
 import math
 import numbers
 import reprlib
+import sys
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Protocol, cast
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 KINDS = ("max", "min")
 # Neighbours per voxel at connectivity 1, 2, 3, by the number of axes.
 NEIGHBOURS = {1: (2,), 2: (4, 8), 3: (6, 18, 26)}
 
 
-def choice(what: str, value: Any, choices: Iterable[str]) -> str:
+class Voxels(Protocol):
+    """An image in memory, or a lazy one."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> np.dtype: ...
+
+    def __array__(self) -> np.ndarray: ...
+
+
+def choice(what: str, value: object, choices: Iterable[str]) -> str:
     choices = list(choices)
     if isinstance(value, str) and value in choices:
         return value
@@ -25,25 +39,41 @@ def choice(what: str, value: Any, choices: Iterable[str]) -> str:
     )
 
 
-def value_type(dtype: Any, what: str = "image") -> np.dtype:
-    """The dtype in native byte order."""
+def native_type(dtype: DTypeLike) -> np.dtype:
+    """NumPy's own object for a dtype in native byte order.
+
+    `newbyteorder` and pickle give equal copies, which some compiled libraries refuse.
+    """
+    dtype = np.dtype(dtype)
+    return np.dtype(dtype.str[1:]) if dtype.kind in "biufc" else dtype.newbyteorder("=")
+
+
+def in_native_type(array: np.ndarray) -> np.ndarray:
+    """The array with `native_type` as its dtype, copied only to swap bytes."""
+    dtype = native_type(array.dtype)
+    return array.astype(dtype, copy=False).view(dtype)
+
+
+def value_type(dtype: DTypeLike, what: str = "image") -> np.dtype:
+    """The `native_type` of a dtype that trees can hold."""
     dtype = np.dtype(dtype)
     if dtype.kind not in "biuf" or dtype.itemsize > 8:
         raise TypeError(
             f"the {what} has dtype {dtype}, which is not supported: "
             "use bool, an integer type, float16, float32 or float64"
         )
-    return dtype.newbyteorder("=")
+    return native_type(dtype)
 
 
-def image(array: Any, what: str = "image") -> Any:
+def image(array: object, what: str = "image") -> Voxels:
     """Something with `shape` and `dtype`. A lazy array stays lazy, so that it can be refused."""
     if np.ma.is_masked(array):
         raise TypeError(f"the {what} is a masked array: fill it first, with NaN if it holds floats")
     if not (hasattr(array, "shape") and isinstance(getattr(array, "dtype", None), np.dtype)):
         array = np.asarray(array)
-    value_type(array.dtype, what)
-    shape = tuple(array.shape)
+    voxels = cast(Voxels, array)
+    value_type(voxels.dtype, what)
+    shape = tuple(voxels.shape)
     if not 1 <= len(shape) <= 3:
         advice = "; filter time and channel axes frame by frame" if shape else ""
         raise ValueError(
@@ -51,13 +81,13 @@ def image(array: Any, what: str = "image") -> Any:
         )
     if 0 in shape:
         raise ValueError(f"the {what} is empty (shape {shape}): every axis needs at least 1 voxel")
-    return array
+    return voxels
 
 
-def native(array: Any) -> np.ndarray:
+def native(array: Voxels) -> np.ndarray:
     """The array in C order and native byte order, read-only, copied only if need be."""
-    dtype = array.dtype.newbyteorder("=")
-    plain = np.require(np.asarray(array), dtype, ["C", "A"])
+    dtype = native_type(array.dtype)
+    plain = np.require(np.asarray(array), dtype, ["C", "A"]).view(dtype)
     if dtype.kind == "b":  # some readers store True as 255
         plain = plain.view(np.uint8) != 0
     return frozen(plain)
@@ -119,14 +149,19 @@ def workers(value: Any) -> int | None:
 
 
 def threshold(what: str, value: Any) -> float:
-    """A Python number. An integer stays one, since floats cannot hold every 64-bit level."""
+    """An integer stays one, since floats cannot hold every 64-bit level.
+
+    A NumPy float stays one too: as in NumPy, only Python's numbers are rounded to an array's dtype.
+    """
     if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
-        value = value.item()
+        value = np.float64(value) if value.dtype.kind == "f" else value.item()
     if not isinstance(value, numbers.Real):
         raise TypeError(f"{what}={value!r} is not a threshold: give a number")
     if value != value:
         raise ValueError(f"{what} is NaN, which is not a threshold: give a number")
-    return value if isinstance(value, int) else float(value)
+    if abs(value) > sys.float_info.max:
+        return -math.inf if value < 0 else math.inf
+    return value if isinstance(value, int | np.float64) else float(value)
 
 
 def bounds(low: Any, high: Any) -> tuple[float, float]:
@@ -136,3 +171,23 @@ def bounds(low: Any, high: Any) -> tuple[float, float]:
     if least > most:
         raise ValueError(f"low ({low}) is above high ({high}), so nothing can pass: swap them")
     return least, most
+
+
+def seed(value: object, shape: tuple[int, ...]) -> np.ndarray | tuple[np.ndarray, ...]:
+    """The index of a seed's voxels, from an image of them or a list of points."""
+    array = np.asarray(value)
+    value_type(array.dtype, "seed")
+    if array.shape == shape:
+        return (array != 0) & (array == array)
+    if array.size and (array.ndim != 2 or array.shape[1] != len(shape)):
+        raise ValueError(
+            f"the seed has shape {array.shape}: give an image of shape {shape}, "
+            f"or points in an array of shape (n, {len(shape)})"
+        )
+    points = array.reshape(-1, len(shape))
+    nearest = np.floor(points + 0.5)
+    is_inside = ((nearest >= 0) & (nearest < shape)).all(axis=1)
+    if not is_inside.all():
+        outside = points[~is_inside][0].tolist()
+        raise ValueError(f"the seed point {outside} lies outside the image, of shape {shape}")
+    return tuple(nearest.astype(np.intp).T)

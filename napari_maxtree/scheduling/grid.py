@@ -21,6 +21,11 @@ def squeezed(shape: Shape) -> Shape:
     return as_3d(tuple(length for length in shape if length > 1))
 
 
+def faces(array: np.ndarray, shape: Shape) -> list[np.ndarray]:
+    """The two ends of an array along each axis in which an image of this shape extends."""
+    return [array.take([0, -1], axis) for axis, length in enumerate(shape) if length > 1]
+
+
 def neighbour_steps(shape: Shape, connectivity: int) -> list[Step]:
     """The (z, y, x) steps to a voxel's neighbours, faces first. There are always at least two."""
     moves = [(-1, 0, 1) if length > 1 else (0,) for length in shape[:2]] + [(-1, 0, 1)]

@@ -2,14 +2,22 @@
 
 import itertools
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from napari_maxtree.kernels.accumulate import MAX, MIN, fold, localise
+from napari_maxtree.kernels.accumulate import MAX, MIN, SUM, SUM_POSITIVE, fold, localise
+from napari_maxtree.kernels.float_sums import (
+    FLOAT_SUM,
+    FLOAT_SUM_POSITIVE,
+    WORTH,
+    add_floats,
+    fold_floats,
+)
 from napari_maxtree.kernels.paint import gather
+from napari_maxtree.kernels.ranking import drop_losers, note_first_voxels
 from napari_maxtree.safety.checks import frozen, unsigned
 from napari_maxtree.scheduling import grid
 from napari_maxtree.scheduling.team import SPAN, Team
@@ -20,6 +28,7 @@ Row = tuple[int, Any]  # the columns and dtype of a table with one row per node
 # (labels, the region they cover, first, table): adds voxels to the rows `labels - first`.
 AddVoxels = Callable[[Array, Region, int, Array], None]
 _CACHED_SPAN = 1 << 16  # keeps NumPy's temporaries in the cache
+_FOR_FLOATS = {SUM: FLOAT_SUM, SUM_POSITIVE: FLOAT_SUM_POSITIVE}
 
 
 def neutral(dtype: Any, operation: int) -> Any:
@@ -29,6 +38,11 @@ def neutral(dtype: Any, operation: int) -> Any:
     if np.dtype(dtype).kind == "f":
         return np.inf if operation == MIN else -np.inf
     return np.iinfo(dtype).max if operation == MIN else np.iinfo(dtype).min
+
+
+def float_totals(table: Array) -> Array:
+    """The sums in rows of `kernels.float_sums`."""
+    return table[:, 0] + table[:, 1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +109,54 @@ class Passes:
         rows = values.reshape(len(values), -1)
         row = (rows.shape[1], rows.dtype)
         tasks = [(*run, None) for run in self._runs()]
-        totals = self._climb(tasks, rows, None, row, operation, lambda table: table)
+        if row == (1, np.float64) and operation in _FOR_FLOATS:
+            totals = self._climb(
+                tasks, rows, None, (2, float), _FOR_FLOATS[operation], float_totals
+            )
+        else:
+            totals = self._climb(tasks, rows, None, row, operation, lambda table: table)
         return totals.reshape(values.shape)
+
+    def sum_children(self, values: Array) -> Array:
+        """The sum of float64 values over each node's children."""
+        table = np.zeros((values.size, 2))
+        add_floats(frozen(values[1:]), self.parent[1:], 0, table)
+        return float_totals(table)
+
+    def worth_own_score(self, score: Array) -> Array:
+        """Whether a node's score is positive, and no less than the best choice below it."""
+
+        def compare(table: Array) -> Array:
+            return (table[:, 2] > 0) & (table[:, 2] >= float_totals(table))
+
+        tasks = [(*run, None) for run in self._runs()]
+        return self._climb(tasks, score[:, None], None, (3, float), WORTH, compare)
+
+    def first_voxels(self) -> Array:
+        """The flat index of each node's first voxel in C order. No two siblings share one."""
+        shape = self.node_map.shape
+        _, height, width = grid.as_3d(shape)
+
+        def add(labels: Array, region: Region, first: int, table: Array) -> None:
+            origin = int(np.ravel_multi_index([span.start for span in region], shape))
+            box = labels.reshape(grid.as_3d(labels.shape))
+            note_first_voxels(box, origin, (height * width, width), first, table)
+
+        return self.up_from_voxels(add, (1, np.int32), MIN, lambda table: table[:, 0])
+
+    def side_branches(self, keys: Iterable[Array]) -> Array:
+        """Flags all but the greatest child of each node, by the first key that tells them apart.
+
+        The last key must settle every tie. No key is asked for once all are settled.
+        """
+        count = self.parent.size
+        lost, rivals = np.zeros(count, bool), np.arange(1, count, dtype=np.int32)
+        for key in keys:
+            tied = drop_losers(self.parent, rivals, frozen(key), np.zeros(count, np.int32), lost)
+            rivals = rivals[:tied]
+            if not tied:
+                break
+        return lost
 
     def up_from_voxels(
         self, add: AddVoxels, row: Row, operation: int, finish: Callable[[Array], Array]
@@ -132,11 +192,12 @@ class Passes:
         sample = finish(np.empty((0, columns), dtype))
         out = np.empty((self.parent.size, *sample.shape[1:]), sample.dtype)
         local = threading.local()
+        merge = fold if operation < FLOAT_SUM else fold_floats
 
         def new_table(start: int, stop: int, extra: int) -> Array:
             table = np.full((stop - start + extra, columns), neutral(dtype, operation), dtype)
             if own is not None:
-                table[: stop - start] = own[start:stop]
+                table[: stop - start, -own.shape[1] :] = own[start:stop]
             return table
 
         def climb_run(task: tuple[int, int, Any]) -> tuple[Array, Array]:
@@ -156,20 +217,20 @@ class Passes:
             table = new_table(start, stop, count)
             if add is not None:
                 add(frozen(labels), region, 0, table)
-            fold(table, frozen(parent), 0, table, operation)
+            merge(table, frozen(parent), 0, table, operation)
             out[start:stop] = finish(table[:rows])
             return touched, table[rows:].copy()
 
         with Team(self.workers) as team:
             table = new_table(0, trunk, 0)
             for touched, rows in team.map(climb_run, tasks):
-                fold(rows, frozen(touched), 0, table, operation)
+                merge(rows, frozen(touched), 0, table, operation)
             if add is not None and not tasks:
                 # All trunk: each thread reads every voxel, and does the slow writes to its nodes.
                 whole = tuple(slice(0, length) for length in self.node_map.shape)
                 span = max(_CACHED_SPAN, -(-trunk // team.workers))
                 team.spans(lambda a, b: add(self.node_map, whole, a, table[a:b]), trunk, span=span)
-            fold(table[1:], self.parent[1:trunk], 0, table, operation)
+            merge(table[1:], self.parent[1:trunk], 0, table, operation)
             team.spans(
                 lambda a, b: np.copyto(out[a:b], finish(table[a:b])), trunk, span=_CACHED_SPAN
             )

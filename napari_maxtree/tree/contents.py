@@ -14,3 +14,9 @@ class Contents(NamedTuple):
     connectivity: int
     spacing: tuple[float, ...]
     algorithm: str
+    categories: bool = False  # with `kind="min"`, `original` is the label image
+
+    @property
+    def has_holes(self) -> bool:
+        """Whether the nodes are the holes of a label image."""
+        return self.categories and self.kind == "min"

@@ -1,7 +1,5 @@
 """Browsing a tree: an icicle layout, folded chains, and the voxels of a node."""
 
-from typing import Any
-
 import numpy as np
 
 from napari_maxtree.kernels import browsing as kernels
@@ -30,7 +28,7 @@ class Hierarchy:
     peaks : two floats
         The stretch that holds most of what is tall. On noisy data it is a small part of all.
     largest : array
-        Each node's largest child; 0 for a leaf.
+        Each node's largest child, with ties settled as between peaks; 0 for a leaf.
     head, folded : arrays
         A long run of nodes without a fork is one chain: each node's chain's first node, and for
         that one the number that follow it.
@@ -40,8 +38,12 @@ class Hierarchy:
         self.tree = tree
         self.area = area = tree.attribute("area")
         parent = tree.parent
-        order = _largest_first(area)[1:]
-        self.level = _finite(tree.level)
+        order = tree._largest_first()
+        if tree.categories:  # ids are no heights
+            is_root = np.arange(tree.n_nodes) == 0
+            self.level = (is_root != (tree.kind == "max")).astype(np.float32)
+        else:
+            self.level = _finite(tree.level)
         self.level_range = float(self.level.min()), float(self.level.max())
         self.start = np.empty_like(area)
         kernels.lay_out(order, parent, area, self.start, area.copy())
@@ -82,11 +84,14 @@ class Hierarchy:
         """The next node on the way through largest children that branches, or the leaf."""
         return int(kernels.descend(self.largest, self._forks, node))
 
-    def holds(self, node: int, others: Any = slice(None)) -> np.ndarray:
+    def holds(self, node: int, others: int | slice | np.ndarray = slice(None)) -> np.ndarray:
         """Whether each of `others` (by default every node) is `node` or lies inside it."""
         start, area = self.start[others], self.area[others]
         left, size = self.start[node], self.area[node]
-        return (start >= left) & (start < left + size) & (area <= size)
+        inside = (start >= left) & (start < left + size) & (area <= size)
+        if node and size == self.area[0]:  # one object that fills a label image
+            return inside & (np.arange(self.area.size)[others] > 0)
+        return inside
 
     def voxels(self, node: int) -> tuple[tuple[slice, ...], np.ndarray]:
         """A node's bounding box, and its mask within that box."""
@@ -104,15 +109,6 @@ class Hierarchy:
         window = tuple(map(float, window))
         kernels.draw_icicle(self.tree.parent, self.start, self.area, self.level, window, picture)
         return picture
-
-
-def _largest_first(area: np.ndarray) -> np.ndarray:
-    # NumPy sorts 16-bit keys by radix; the few nodes too large for one are sorted again.
-    keys = ~np.minimum(area, 0xFFFF).astype(np.uint16)
-    order = np.argsort(keys, kind="stable")
-    large = order[: np.count_nonzero(keys == 0)]
-    large[:] = large[np.argsort(~area[large], kind="stable")]
-    return order
 
 
 def _finite(level: np.ndarray) -> np.ndarray:

@@ -1,15 +1,15 @@
-"""Picks structures out of a tree: labels, and branches by their extinction values."""
+"""Picks nodes out of a tree, none inside another, and numbers them."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from napari_maxtree.kernels import propagate
-from napari_maxtree.kernels.accumulate import MAX
-from napari_maxtree.kernels.extinction import mark_heads
+from napari_maxtree.kernels.accumulate import MAX, SUM
 from napari_maxtree.safety.checks import frozen, unsigned
 from napari_maxtree.scheduling.passes import Passes
 
 Array = np.ndarray
-WHICH = ("outermost", "innermost")
 
 
 def spread(passes: Passes, is_source: Array, values: Array) -> Array:
@@ -20,40 +20,48 @@ def spread(passes: Passes, is_source: Array, values: Array) -> Array:
     return out
 
 
-def node_labels(passes: Passes, passing: Array, which: str) -> Array:
-    """The label of the structure that each node lies in. Overwrites `passing`."""
-    passing[0] = False
-    if which == "outermost":
-        clear = ~passing
-        passes.down(propagate.along_path, clear)
-        passing &= passes.paint(clear, passes.parent, np.empty_like(clear))
-    else:
-        holds_one = passes.up(passing.view(np.uint8), MAX).view(bool)
-        passing[passes.parent[holds_one]] = False
-    return spread(passes, passing, np.cumsum(passing, dtype=np.int32))
+def holding(passes: Passes, flags: Array) -> Array:
+    """The flagged nodes and their ancestors."""
+    return passes.up(flags.view(np.uint8), MAX).view(bool)
 
 
-def branch_heads(passes: Passes, values: Array) -> Array:
-    """The root, and each node where a branch meets a greater one and ends."""
-    is_head = np.empty(values.size, bool)
-    mark_heads(passes.parent, frozen(values), np.zeros(values.size, np.int32), is_head)
-    return is_head
+def outermost(passes: Passes, passing: Array) -> Array:
+    clear = ~passing
+    passes.down(propagate.along_path, clear)
+    return passing & passes.paint(clear, passes.parent, np.empty_like(clear))
 
 
-def extinction(passes: Passes, values: Array) -> Array:
-    return spread(passes, branch_heads(passes, values), values)
+def innermost(passes: Passes, passing: Array) -> Array:
+    chosen = passing.copy()
+    chosen[passes.parent[holding(passes, passing)]] = False
+    return chosen
 
 
-def most_prominent(passes: Passes, values: Array, count: int) -> Array:
-    """The nodes of the `count` branches with the greatest extinction values."""
-    is_head = branch_heads(passes, values)
-    heads = np.flatnonzero(is_head)
-    if count < heads.size:
-        strength = values[heads]
-        least = np.partition(strength, -count)[-count]
-        # Ties go to the lowest numbers, so a branch never outranks the one that it grows from.
-        stronger = heads[strength > least]
-        heads = np.concatenate([stronger, heads[strength == least][: count - stronger.size]])
-    chosen = np.zeros(values.size, bool)
-    chosen[heads] = True
-    return spread(passes, is_head, chosen)
+def leaves(passes: Passes, passing: Array) -> Array:
+    tips = passes.up(innermost(passes, passing).astype(np.int32), SUM)
+    return outermost(passes, passing & (tips == 1))
+
+
+# Each takes the passing nodes, which the root is not among.
+CHOICES: dict[str, Callable[[Passes, Array], Array]] = {
+    "outermost": outermost,
+    "innermost": innermost,
+    "leaves": leaves,
+}
+WHICH = tuple(CHOICES)
+
+
+def best(passes: Passes, score: Array) -> Array:
+    is_worth = passes.worth_own_score(passes.each(lambda own: np.where(own > 0, own, 0.0), score))
+    is_worth[0] = False
+    return outermost(passes, is_worth)
+
+
+def node_labels(passes: Passes, chosen: Array, first_voxels: Array) -> Array:
+    """The label of the chosen node that each node lies in, numbered by first voxels."""
+    # One integer for both, since sorting is several times faster than argsort.
+    nodes = np.flatnonzero(chosen)
+    ranked = np.sort(first_voxels[nodes].astype(np.int64) << 32 | nodes) & 0xFFFFFFFF
+    numbers = np.zeros(chosen.size, np.int32)
+    numbers[ranked] = np.arange(1, ranked.size + 1, dtype=np.int32)
+    return spread(passes, chosen, numbers)

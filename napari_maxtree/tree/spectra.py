@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from napari_maxtree.safety.checks import frozen
 from napari_maxtree.scheduling.team import SPAN, Team
 
 
-def bin_edges(bins: Any) -> np.ndarray:
+def bin_edges(bins: object) -> np.ndarray:
     try:
         edges = np.array(bins, float)
     except (TypeError, ValueError):

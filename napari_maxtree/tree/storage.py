@@ -7,8 +7,9 @@ import zipfile
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from napari_maxtree.building import ALGORITHMS
+from napari_maxtree.building import ALGORITHMS, categories
 from napari_maxtree.building.tree_arrays import TreeArrays
 from napari_maxtree.errors import FileError
 from napari_maxtree.kernels.validate import count_strays
@@ -19,7 +20,7 @@ from napari_maxtree.scheduling.team import Team
 from napari_maxtree.tree.contents import Contents
 
 FORMAT = "napari-maxtree tree"
-VERSION = 1
+VERSION = 2
 # `node_map` is stored in stretches of this many voxels, less those that are all root. Otherwise a
 # sparse volume would load slower than it builds.
 STRETCH = 64
@@ -40,6 +41,7 @@ def save(path: str | os.PathLike[str], contents: Contents) -> None:
         "connectivity": contents.connectivity,
         "spacing": contents.spacing,
         "algorithm": contents.algorithm,
+        "categories": contents.categories,
         "original": contents.original is not None,
     }
     stretches, tail = _in_stretches(parts.node_map.reshape(-1))
@@ -83,12 +85,12 @@ def load(path: str | os.PathLike[str], workers: int | None) -> Contents:
     raise FileError(f"{path}: {cause}")
 
 
-def _require(condition: Any, fault: str) -> None:
+def _require(condition: object, fault: str) -> None:
     if not condition:
         raise ValueError(fault)
 
 
-def _read(path: str | os.PathLike[str], name: str, dtype: Any = None) -> np.ndarray:
+def _read(path: str | os.PathLike[str], name: str, dtype: DTypeLike | None = None) -> np.ndarray:
     """One flat array. Its header must agree with the file's size before memory is set aside."""
     with zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as file:
         _require(np.lib.format.read_magic(file) == (1, 0), f"{name} has an unknown header")
@@ -101,7 +103,7 @@ def _read(path: str | os.PathLike[str], name: str, dtype: Any = None) -> np.ndar
         file.seek(0)
         array = np.lib.format.read_array(file, allow_pickle=False)
         _require(not file.read(1), f"{name} is too long")  # the end of the entry checks its CRC
-    return array.astype(native, copy=False)
+    return checks.in_native_type(array)
 
 
 def _load(team: Team, path: str | os.PathLike[str]) -> Contents:
@@ -128,20 +130,26 @@ def _load(team: Team, path: str | os.PathLike[str]) -> Contents:
         whole[used], rest[:] = stretches.reshape(-1, STRETCH), tail
     parts = TreeArrays(parent, level, area, node_map.reshape(shape), bounds, block)
     kind = checks.choice("kind", header["kind"], checks.KINDS)
-    _check_parts(team, parts, kind)
+    are_categories = header["version"] > 1 and header["categories"]
+    _require(isinstance(are_categories, bool), "categories must be true or false")
+    _check_indices(team, parts)
 
     original = _read(path, "original", level.dtype).reshape(shape) if header["original"] else None
-    return Contents(
+    algorithms = [categories.ALGORITHM] if are_categories else ALGORITHMS[1:]
+    contents = Contents(
         parts,
         original,
         kind,
         checks.connectivity(header["connectivity"], len(shape)),
         checks.spacing(header["spacing"], len(shape)),
-        checks.choice("algorithm", header["algorithm"], ALGORITHMS[1:]),
+        checks.choice("algorithm", header["algorithm"], algorithms),
+        are_categories,
     )
+    (_check_categories if are_categories else _check_nesting)(team, contents)
+    return contents
 
 
-def _check_parts(team: Team, parts: TreeArrays, kind: str) -> None:
+def _check_indices(team: Team, parts: TreeArrays) -> None:
     parent, level, area, node_map, bounds, block = parts
     shape = grid.squeezed(node_map.shape)
     _require(parent.size == level.size == area.size > 0, "its arrays differ in length")
@@ -164,7 +172,19 @@ def _check_parts(team: Team, parts: TreeArrays, kind: str) -> None:
     strays = team.map(lambda run: count_strays(parent, flat, shape, run[2], trunk, *run[:2]), runs)
     _require(not any(strays), "an index is out of range")
 
-    beyond = np.greater if kind == "max" else np.less
+
+def _check_categories(_: Team, contents: Contents) -> None:
+    parent, level, area = contents.parts[:3]
+    _require(not parent.any() and (area > 0).all(), "its objects do not lie side by side")
+    _require(area[1:].sum(dtype=np.int64) <= area[0], "its objects exceed the image")
+    _require(level[0] == 0 and level[1:].all(), "its ids are wrong")
+    _require(contents.has_holes == (contents.original is not None), "its label image is wrong")
+
+
+def _check_nesting(team: Team, contents: Contents) -> None:
+    parent, level, area = contents.parts[:3]
+    _require(contents.original is None or level.dtype.kind == "f", "only floats have an original")
+    beyond = np.greater if contents.kind == "max" else np.less
 
     def is_nested(start: int, stop: int) -> bool:
         nodes = slice(start + 1, stop + 1)

@@ -5,12 +5,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from napari_maxtree import rules
 from napari_maxtree.attributes.quantities import Quantities
 from napari_maxtree.kernels import propagate
 from napari_maxtree.safety.checks import frozen, unsigned
 from napari_maxtree.scheduling.team import SPAN, Team
+from napari_maxtree.tree.contents import Contents
 
 Array = np.ndarray
 _PATH_RULES = {
@@ -21,16 +23,29 @@ _PATH_RULES = {
 
 
 class FilteredView:
-    """The result of `Tree.view`: index it like an array, or pass it to `numpy.asarray`."""
+    """The result of `Tree.view`: index it like an array, or pass it to `numpy.asarray`.
+
+    Parameters
+    ----------
+    quantities, contents, criterion, rule
+        The tree's own parts, which `Tree.view` fills in.
+
+    Examples
+    --------
+    >>> view = mt.build(np.array([[0, 5, 0], [0, 0, 0], [3, 3, 0]])).view("area", low=2)
+    >>> view.shape, view[2]
+    ((3, 3), array([3, 3, 0]))
+    """
 
     def __init__(
         self,
         quantities: Quantities,
-        original: Array | None,
+        contents: Contents,
         criterion: Callable[[], rules.Range],
         rule: str,
     ) -> None:
-        self._quantities, self._original = quantities, original
+        self._quantities, self._original = quantities, contents.original
+        self._fills_holes = contents.has_holes
         self._criterion, self._rule = criterion, rule
         self._shown: Array | None = None
         self.shape, self.dtype = quantities.shape, quantities.level.dtype
@@ -39,7 +54,7 @@ class FilteredView:
     def __len__(self) -> int:
         return self.shape[0]
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         whole = self[...]
         return whole if dtype is None else whole.astype(dtype, copy=False)
 
@@ -49,14 +64,36 @@ class FilteredView:
         return out if out.ndim else out[()]
 
     def fill(self, key: Any, nodes: Array, out: Array) -> Array:
-        """Write the result for `nodes`, which are `node_map[key]`, into a C-ordered array."""
+        """Write a part of the result into an array.
+
+        Parameters
+        ----------
+        key : index
+            The part of the image.
+        nodes : array
+            `node_map[key]`, in C order.
+        out : array
+            Of that shape and the image's dtype, in C order.
+
+        Returns
+        -------
+        array
+            `out`.
+
+        Examples
+        --------
+        >>> tree = mt.build(np.array([0, 5, 0, 3, 3]))
+        >>> tree.view("area", low=2).fill(..., tree.node_map, np.empty(5, int))
+        array([0, 0, 0, 3, 3])
+        """
         passes = self._quantities.passes
         if not self._follow_paths(nodes, out):
             passes.paint(self._shown_by_all(), nodes, out)
         if self._original is not None:
             flat, original = out.reshape(-1), np.reshape(self._original[key], -1)
+            restore = _restore_objects if self._fills_holes else rules.restore_special
             with Team(passes.workers) as team:
-                team.spans(lambda a, b: rules.restore_special(flat[a:b], original[a:b]), flat.size)
+                team.spans(lambda a, b: restore(flat[a:b], original[a:b]), flat.size)
         return out
 
     def _shown_by_all(self) -> Array:
@@ -64,7 +101,10 @@ class FilteredView:
             quantities, rule = self._quantities, self._rule
             flags = rules.supported(quantities, self._criterion(), rule)
             kept = rules.settle(quantities.passes, flags, rule)
-            shown = rules.show(quantities.passes, quantities.level, kept, rule)
+            if self._fills_holes:  # a hole's level is the id around it
+                shown = np.where(kept, quantities.level[0], quantities.level)
+            else:
+                shown = rules.show(quantities.passes, quantities.level, kept, rule)
             self._shown = shown.astype(self.dtype, copy=False)
         return self._shown
 
@@ -72,13 +112,13 @@ class FilteredView:
         """Visit only these voxels' ancestors, if the rule allows it and they are few of all."""
         passes, level, rule = self._quantities.passes, self._quantities.level, self._rule
         is_few = level.size > max(SPAN, 4 * nodes.size)
-        is_exact = rule != "subtractive" or self.dtype.kind != "f"
+        is_exact = (rule != "subtractive" or self.dtype.kind != "f") and not self._fills_holes
         if self._shown is not None or not (is_few and is_exact and rule in _PATH_RULES):
             return False
         values, low, high = self._criterion()
         if values.dtype == bool:
             values, low, high = values.view(np.uint8), 1, 1
-        if values.dtype.kind != "f" and values.itemsize == 8:  # not exact as a float
+        if rules.is_wide(values.dtype):
             return False
         bits, count = frozen(unsigned(level)), level.size
         scratch = np.zeros(count, np.uint8), np.empty(count, bits.dtype), np.empty(count, np.int32)
@@ -92,3 +132,7 @@ class FilteredView:
             unsigned(out.reshape(-1)),
         )
         return True
+
+
+def _restore_objects(out: Array, labels: Array) -> None:
+    np.copyto(out, labels, where=labels != 0)
