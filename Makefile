@@ -8,7 +8,7 @@ SCREEN = $$(command -v xvfb-run >/dev/null && echo env QT_QPA_PLATFORM=xcb scrip
 PYTEST = NAPARI_CONFIG=$(CURDIR)/.venv/napari-test.yaml $(SCREEN)
 KERNEL_TESTS := $(addprefix tests/,building attributes test_rules.py tree filters blocks)
 
-.PHONY: run test test-qt6 test-bounds test-install lint bench libraries
+.PHONY: run test test-qt6 test-bounds test-install lint bench quality libraries
 
 run: .venv/with-$(APP)
 	$(BIN)/napari-maxtree --sample
@@ -36,6 +36,11 @@ lint: .venv/with-$(APP) .venv/with-lint
 # make bench [DATA=folder] [ARGS="first_result scaling"]
 bench: .venv/with-$(APP) .venv/with-bench
 	$(SCREEN) $(BIN)/python -m benchmarks $(if $(DATA),--data "$(DATA)") $(ARGS)
+
+# make quality DATA=folder [ARGS=...], for the folder that holds truth/
+quality: .venv/with-$(APP) .venv/with-bench
+	$(if $(DATA),,$(error give the folder of images with known answers: make quality DATA=folder))
+	$(BIN)/python -m benchmarks.quality --data "$(DATA)" $(ARGS)
 
 libraries:
 	@PYTHON=$(PYTHON) scripts/debian-libraries.sh

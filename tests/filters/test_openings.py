@@ -3,8 +3,7 @@ import pytest
 from skimage import morphology
 
 import napari_maxtree as mt
-from napari_maxtree import filters
-from napari_maxtree.filters import treeless
+from napari_maxtree.filters import openings, treeless
 from napari_maxtree.safety import limits
 from tests import naive
 
@@ -78,7 +77,7 @@ def test_auto_goes_without_a_tree_when_none_fits(monkeypatch):
     expected = mt.area_opening(image, 5)
     monkeypatch.setattr(limits, "_ALWAYS_FITS", 0)
     monkeypatch.setattr(limits, "free_memory", lambda: 6 * image.size)
-    monkeypatch.delattr(filters, "build")
+    monkeypatch.delattr(openings, "build")
     np.testing.assert_array_equal(mt.area_opening(image, 5), expected)
 
 
