@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from napari_maxtree.filters.step_base import along_axes
+from napari_maxtree.filters.step_base import along_axes, for_kernels
 from napari_maxtree.kernels.spread import spread
 from napari_maxtree.safety.checks import frozen
 from napari_maxtree.scheduling.team import Team
@@ -33,9 +33,7 @@ def box_filter(
     if not rounds:
         team.advance(share)
         return image.copy()
-    values = image.reshape(-1)
-    if image.dtype.kind == "b" or image.dtype == np.float16:  # Numba has no float16
-        values = values.astype(np.uint8 if image.dtype.kind == "b" else np.float32)
+    values = for_kernels(image).reshape(-1)
 
     def run(source: np.ndarray, how: tuple[int, int, int, bool], out: np.ndarray) -> np.ndarray:
         team.spans(lambda a, b: spread(source, *how, a, out[a:b]), out.size, share / len(rounds))

@@ -62,19 +62,32 @@ class Flatten(Step):
     def _apply(
         self, frame: np.ndarray, spacing: tuple[float, ...], kind: str, team: Team
     ) -> np.ndarray:
-        dtype, dark = self.result_type(frame.dtype, kind), kind == "min"
-        known = frame
-        if dtype.kind == "f" and (infinite := np.isinf(frame)).any():
-            known = np.where(infinite, np.nan, frame)
-        background = box_filter(known, box_radii(self.radius, spacing), (dark, not dark), team, 0.9)
-        out = background if background.dtype == dtype else np.empty(frame.shape, dtype)
-        values, below, flat = frame.reshape(-1), background.reshape(-1), out.reshape(-1)
-        subtract = _subtract_floats if dtype.kind == "f" else _subtract_integers
-        team.spans(lambda a, b: subtract(values[a:b], below[a:b], flat[a:b]), flat.size, 0.1)
-        return out
+        radii, dtype = box_radii(self.radius, spacing), self.result_type(frame.dtype, kind)
+        return top_hat(frame, radii, kind, dtype, team, 1.0)
+
+
+def top_hat(
+    frame: np.ndarray, radii: Sequence[int], kind: str, dtype: np.dtype, team: Team, share: float
+) -> np.ndarray:
+    """A C-ordered frame less its opening or closing by a box, in `Flatten.result_type`."""
+    order = (False, True) if kind == "max" else (True, False)
+    background = box_filter(without_infinities(frame), radii, order, team, 0.9 * share)
+    out = background if background.dtype == dtype else np.empty(frame.shape, dtype)
+    values, below, flat = frame.reshape(-1), background.reshape(-1), out.reshape(-1)
+    subtract = _subtract_floats if dtype.kind == "f" else _subtract_integers
+    team.spans(lambda a, b: subtract(values[a:b], below[a:b], flat[a:b]), flat.size, 0.1 * share)
+    return out
+
+
+def without_infinities(frame: np.ndarray) -> np.ndarray:
+    """NaN in their place. A frame that has none is not copied."""
+    if frame.dtype.kind == "f" and (infinite := np.isinf(frame)).any():
+        return np.where(infinite, np.nan, frame)
+    return frame
 
 
 def _subtract_floats(values: np.ndarray, background: np.ndarray, out: np.ndarray) -> None:
+    """Finite values give finite differences, and the others stay. `out` may be `background`."""
     with np.errstate(all="ignore"):
         np.subtract(values, background, out=out, dtype=out.dtype)
     most = np.finfo(out.dtype).max

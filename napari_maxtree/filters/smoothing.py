@@ -1,32 +1,38 @@
-"""Gaussian smoothing."""
+"""Gaussian smoothing, and the difference of two Gaussians."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from napari_maxtree.filters.step_base import Step, along_axes
+from napari_maxtree.filters.step_base import Step, along_axes, for_kernels
 from napari_maxtree.kernels.gaussian import correlate
-from napari_maxtree.safety.checks import frozen
+from napari_maxtree.safety.checks import frozen, value_type
 from napari_maxtree.safety.operations import Parameter, parameter
 from napari_maxtree.scheduling.team import Team
 
 _SLAB = 1 << 16  # voxels whose sums stay in the cache from one axis to the next
 _PRODUCTS = 1 << 24  # between two chances to cancel
+_WIDER = 1.6  # close to a Laplacian of Gaussian
 
 
 @dataclass(frozen=True)
 class Smooth(Step):
     """A Gaussian, cut off at four sigma, with the image mirrored at its border.
 
-    The dtype stays: sums are taken in float64, and rounded for integers. NaN and infinities
-    stay where they are, and their neighbours are averaged without them.
+    Sums are taken in float64. NaN and infinities stay where they are, and their neighbours are
+    averaged without them.
 
     Parameters
     ----------
     sigma : float
         From 0 to 100 voxels along the finest axis, and the same length along the others.
+    precision : float, optional
+        Unset, the dtype stays, and integers are rounded. Set, the result is a float rounded to
+        multiples of this (0: not at all), which keeps contrasts of less than one grey level.
+        Up to 65,536 different values build as fast as integers.
 
     Examples
     --------
@@ -42,37 +48,88 @@ class Smooth(Step):
     sigma: float = parameter(
         Parameter("Sigma", "The Gaussian's width, in voxels of the finest axis.", 1.0, 0, 100)
     )
+    precision: float | None = parameter(
+        Parameter("Precision", "Gives floats, in steps of this many grey levels.", 0.125, 0), None
+    )
+
+    def result_type(self, dtype: DTypeLike, kind: str = "max") -> np.dtype:
+        given = value_type(dtype)
+        return given if self.precision is None else np.promote_types(given, np.float32)
 
     def reach(self, spacing: Sequence[float]) -> tuple[int, ...]:
-        return tuple(len(_weights(sigma)) - 1 for sigma in along_axes(self.sigma, spacing))
+        return _radii(self.sigma, spacing)
 
     def _apply(
         self, frame: np.ndarray, spacing: tuple[float, ...], kind: str, team: Team
     ) -> np.ndarray:
-        if not any(self.reach(spacing)):
+        if self.result_type(frame.dtype).kind != "f" and not any(self.reach(spacing)):
             team.advance(1.0)
             return frame.copy()
-        weights = [_weights(sigma) for sigma in along_axes(self.sigma, spacing)]
-        source = frame.astype(np.float32) if frame.dtype == np.float16 else frame
-        known = None
+        source, known = for_kernels(frame), None
         if frame.dtype.kind == "f" and not np.isfinite([source.min(), source.max()]).all():
             known = np.isfinite(source)
             source = np.where(known, source, 0)
-            # Where nothing is missing the divisor is exactly 1, as in a chunk without NaN.
-            full = _blurred(np.ones((1,) * frame.ndim, bool), weights, 0, 1, team)
-        out = np.empty_like(frame)
+        out = np.empty(frame.shape, self.result_type(frame.dtype))
 
         def slab(start: int, stop: int) -> None:
-            sums = _blurred(source, weights, start, stop, team)
-            if known is not None:
-                with np.errstate(all="ignore"):
+            def gaussian(sigma: float) -> np.ndarray:
+                weights = [_weights(along) for along in along_axes(sigma, spacing)]
+                sums = _blurred(source, weights, start, stop, team)
+                if known is not None:
+                    # Where nothing is missing the divisor is exactly 1, as in a chunk without NaN.
+                    full = _blurred(np.ones((1,) * frame.ndim, bool), weights, 0, 1, team)
                     sums /= _blurred(known, weights, start, stop, team) / full
-            store(sums, out[start:stop])
+                return sums
+
+            with np.errstate(all="ignore"):
+                values = self._combined(gaussian)
+                if self.precision:
+                    steps = np.rint(values / self.precision)
+                    np.multiply(steps + 0, self.precision, out=values, where=np.isfinite(steps))
+            store(values, out[start:stop])
             if known is not None:
                 np.copyto(out[start:stop], frame[start:stop], where=~known[start:stop])
 
         team.spans(slab, len(frame), 1.0, max(_SLAB * len(frame) // frame.size, 1))
         return out
+
+    def _combined(self, gaussian: Callable[[float], np.ndarray]) -> np.ndarray:
+        return gaussian(self.sigma)
+
+
+@dataclass(frozen=True)
+class BandPass(Smooth):
+    """A Gaussian less one that is 1.6 times as wide: spots of about that sigma stand out.
+
+    The background becomes 0, with bright spots above it and dark ones below, so the result is
+    always a float. Borders, NaN and infinities are treated as by `Smooth`.
+
+    Parameters
+    ----------
+    sigma : float
+        Of the narrower Gaussian, as for `Smooth`.
+    precision : float, optional
+        The result is rounded to multiples of this.
+
+    Examples
+    --------
+    >>> from napari_maxtree.filters.steps import BandPass
+    >>> BandPass(1.0, precision=1).apply(np.array([9, 9, 9, 109, 9, 9, 9], np.uint8)).tolist()
+    [-5.0, -6.0, 4.0, 15.0, 4.0, -6.0, -5.0]
+    """
+
+    name = "band_pass"
+    label = "Enhance spots"
+    hint = "Takes away both noise and background with a difference of two Gaussians."
+
+    def reach(self, spacing: Sequence[float]) -> tuple[int, ...]:
+        return _radii(_WIDER * self.sigma, spacing)
+
+    def result_type(self, dtype: DTypeLike, kind: str = "max") -> np.dtype:
+        return np.promote_types(value_type(dtype), np.float32)
+
+    def _combined(self, gaussian: Callable[[float], np.ndarray]) -> np.ndarray:
+        return gaussian(self.sigma) - gaussian(_WIDER * self.sigma)
 
 
 def store(values: np.ndarray, out: np.ndarray) -> None:
@@ -89,6 +146,10 @@ def store(values: np.ndarray, out: np.ndarray) -> None:
     np.copyto(out, values.clip(least, most, out=values), casting="unsafe")
 
 
+def _radii(sigma: float, spacing: Sequence[float]) -> tuple[int, ...]:
+    return tuple(len(_weights(along)) - 1 for along in along_axes(sigma, spacing))
+
+
 def _weights(sigma: float) -> np.ndarray:
     """From the centre outwards."""
     radius = int(4 * sigma + 0.5)
@@ -102,8 +163,7 @@ def _blurred(
     """The sums for `source[start:stop]`. Only the first axis looks outside that slab."""
     shape = source.shape
     plane = math.prod(shape[1:])
-    values, first = source.reshape(-1), start * plane
-    values = values.view(np.uint8) if values.dtype.kind == "b" else values
+    values, first = for_kernels(source).reshape(-1), start * plane
     for axis, along in enumerate(weights):
         sums = np.empty((stop - start) * plane)
         stride, piece = math.prod(shape[axis + 1 :]), _PRODUCTS // len(along)

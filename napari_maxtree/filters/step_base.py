@@ -115,3 +115,10 @@ class Step(Operation):
 def along_axes(length: float, spacing: Sequence[float]) -> list[float]:
     """The voxels along each axis that span as much as `length` voxels along the finest."""
     return [length * min(spacing) / size for size in spacing]
+
+
+def for_kernels(frame: np.ndarray) -> np.ndarray:
+    """The same values in a dtype that Numba has, and computes with: not float16 or bool."""
+    if frame.dtype.kind == "b":
+        return frame.view(np.uint8)
+    return frame.astype(np.float32) if frame.dtype == np.float16 else frame

@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 from napari_maxtree.filters import smoothing
-from napari_maxtree.filters.steps import STEPS, Flatten, Smooth
+from napari_maxtree.filters.steps import STEPS, BandPass, Despike, Flatten, Ridges, Smooth
 from napari_maxtree.scheduling.team import Team
 
 SHAPES = [(1,), (200,), (1, 9), (31, 2), (23, 40), (1, 1, 5), (7, 19, 26)]
@@ -94,7 +94,19 @@ def test_flatten_keeps_floats_finite():
     assert Flatten(1).apply(np.array([-most, most, -most])).tolist() == [0, most, 0]
 
 
-@pytest.mark.parametrize("step", [Smooth(0.6), Smooth(1.4), Flatten(1), Flatten(3)], ids=repr)
+@pytest.mark.parametrize(
+    "step",
+    [
+        Smooth(0.6),
+        Smooth(1.4, 0.1),
+        Flatten(1),
+        Flatten(3),
+        Ridges(2, 0.4),
+        BandPass(0.7),
+        Despike(0.2),
+    ],
+    ids=repr,
+)
 @pytest.mark.parametrize(("dtype", "gaps"), [("u1", False), ("f4", True), ("f8", True)])
 def test_a_chunk_with_its_halo_gives_the_same_bits(step, dtype, gaps, monkeypatch):
     monkeypatch.setattr(smoothing, "_SLAB", 50)
@@ -115,9 +127,11 @@ def test_a_chunk_with_its_halo_gives_the_same_bits(step, dtype, gaps, monkeypatc
             assert part.tobytes() == whole[tuple(map(slice, starts, stops))].tobytes()
 
 
-@pytest.mark.parametrize("step", [Smooth(1), Flatten(4)], ids=repr)
+@pytest.mark.parametrize(
+    "step", [Smooth(1), Flatten(4), Ridges(4, 0.3), BandPass(1), Despike()], ids=repr
+)
 def test_progress_and_cancelling(step):
-    image = np.zeros((40, 128, 128), np.uint8)
+    image = np.zeros((50, 256, 256), np.uint8)
     seen = []
     with Team(1, seen.append) as team:
         step.apply(image, None, "max", team)
@@ -138,3 +152,67 @@ def test_progress_and_cancelling(step):
 def test_a_bad_number_is_refused_by_name(name, words, value):
     with pytest.raises(ValueError, match=words):
         STEPS[name](value)
+
+
+def test_precision_keeps_fractions_of_a_grey_level():
+    for image, _ in cases(6, "u1"):
+        exact = ndimage.gaussian_filter(1.0 * image, 1)
+        expected = (np.rint(8 * exact) / 8).astype(np.float32)
+        np.testing.assert_array_equal(Smooth(1, 0.125).apply(image), expected, strict=True)
+        for unrounded in (0, 1e-320):
+            np.testing.assert_allclose(Smooth(1, unrounded).apply(image), exact, rtol=1e-6)
+
+
+@pytest.mark.parametrize("sigma", [0, 1.2])
+def test_band_pass_equals_scipy(sigma):
+    for image, spacing in cases(7, "u1"):
+        sigmas = sigma * spacing.min() / spacing
+        narrow, wide = (ndimage.gaussian_filter(1.0 * image, k * sigmas) for k in (1, 1.6))
+        result = BandPass(sigma).apply(image, spacing)
+        assert result.dtype == BandPass(sigma).result_type("u1") == np.float32
+        np.testing.assert_allclose(result, narrow - wide, atol=1e-4)
+
+
+@pytest.mark.parametrize("radius", [1, 4, 30])
+@pytest.mark.parametrize("halo", [0, 0.4])
+def test_ridges_equal_scipy(radius, halo):
+    image = np.random.default_rng(8).integers(256, size=(9, 5, 21), dtype=np.uint8)
+    padded = np.pad(image, radius, constant_values=255)
+    opened = ndimage.grey_opening(padded, (2 * radius + 1, 1, 2 * radius + 1), mode="nearest")
+    expected = image - opened[(slice(radius, -radius),) * 3]
+    expected[expected < halo * ndimage.maximum_filter(expected, (5, 3, 5))] = 0
+    step = Ridges(radius, halo)
+    np.testing.assert_array_equal(step.apply(image, (1, 2, 1)), expected, strict=True)
+    dark = step.apply(255 - image, (1, 2, 1), "min")
+    np.testing.assert_array_equal(dark, -expected.astype(np.int16), strict=True)
+
+
+def test_ridges_leave_nothing_of_a_slope():
+    y, x = np.indices((30, 40))
+    assert not Ridges(5).apply(3.0 * x - y).any()
+
+
+@pytest.mark.parametrize(("dtype", "gaps"), [("u1", False), ("f4", True)])
+def test_despike_equals_its_definition(dtype, gaps):
+    changed = 0
+    for image, _ in cases(9, dtype, gaps):
+        expected = image.copy()
+        for at in zip(*np.nonzero(np.isfinite(image)), strict=True):
+            around = image[tuple(slice(max(k - 1, 0), k + 2) for k in at)]
+            others = sorted(around[np.isfinite(around)].tolist())
+            others.remove(own := image[at].item())
+            if len(others) >= 5:
+                low, high = others[1], others[-2]
+                if max(own - high, low - own) > 0.2 * (high - low):
+                    expected[at] = min(max(own, low), high)
+                    changed += 1
+        np.testing.assert_array_equal(Despike(0.2).apply(image), expected, strict=True)
+    assert changed > 100
+
+
+def test_despike_spares_sharp_spots_and_takes_pairs():
+    y, x = np.indices((15, 15))
+    for shift in (0, 0.3, 0.5):
+        spot = 1000 * np.exp(-((y - 7) ** 2 + (x - 7 - shift) ** 2) / (2 * 0.7**2))
+        assert Despike().apply(spot).max() == spot.max()
+    assert not Despike().apply(1.0 * ((y == 7) & (x // 2 == 3))).any()
