@@ -31,22 +31,27 @@ contributions:
       - command: napari-maxtree.attribute_filter
       - command: napari-maxtree.explorer
   readers:
-    # PNG, JPEG and NumPy files are left to napari.
+    # PNG, JPEG, BMP and NumPy files are left to napari.
     - command: napari-maxtree.get_reader
       accepts_directories: true
       filename_patterns: [
-        "*.tif", "*.tiff", "*.btf", "*.tf8", "*.nrrd", "*.nhdr", "*.nii", "*.nii.gz",
-        "*.mha", "*.mhd", "*.mrc", "*.mrcs", "*.map", "*.rec", "*.mrc.gz", "*.map.gz",
-        "*.fits", "*.fit", "*.fts", "*.fits.gz", "*.zarr",
+        "*.tif", "*.tiff", "*.btf", "*.tf8", "*.nrrd", "*.nhdr", "*.nii", "*.nii.gz", "*.nii.bz2",
+        "*.mha", "*.mhd", "*.mrc", "*.map", "*.ccp4", "*.mrc.gz", "*.map.gz", "*.ccp4.gz",
+        "*.mrc.bz2", "*.map.bz2", "*.ccp4.bz2", "*.mrcs", "*.rec", "*.st", "*.ali", "*.fits",
+        "*.fit", "*.fts", "*.fits.gz", "*.fit.gz", "*.fts.gz", "*.fits.bz2", "*.fit.bz2",
+        "*.fts.bz2", "*.fz", "*.zarr", "*.dcm", "*.dicom", "*.ima", "*.hdr", "*.img", "*.hdr.gz",
+        "*.img.gz", "*.mgz", "*.mgh", "*.ome", "*.lsm", "*.nd2", "*.lif", "*.czi",
       ]
   writers:
     - command: napari-maxtree.write_layer
       display_name: image with voxel size
       layer_types: ["image"]
       filename_extensions: &extensions [
-        ".tif", ".tiff", ".ome.tif", ".ome.tiff", ".btf", ".tf8", ".nrrd", ".nhdr",
-        ".nii", ".nii.gz", ".mha", ".mhd", ".mrc", ".mrcs", ".map", ".rec", ".mrc.gz", ".map.gz",
-        ".fits", ".fit", ".fts", ".fits.gz", ".zarr", ".ome.zarr", ".png", ".npy",
+        ".tif", ".tiff", ".ome.tif", ".ome.tiff", ".btf", ".tf8", ".nrrd", ".nhdr", ".nii",
+        ".nii.gz", ".nii.bz2", ".mha", ".mhd", ".mrc", ".map", ".ccp4", ".mrc.gz", ".map.gz",
+        ".ccp4.gz", ".mrc.bz2", ".map.bz2", ".ccp4.bz2", ".mrcs", ".rec", ".st", ".ali", ".fits",
+        ".fit", ".fts", ".fits.gz", ".fit.gz", ".fts.gz", ".fits.bz2", ".fit.bz2", ".fts.bz2",
+        ".fits.fz", ".fz", ".zarr", ".ome.zarr", ".png", ".npy",
       ]
     - command: napari-maxtree.write_layer
       display_name: labels with voxel size

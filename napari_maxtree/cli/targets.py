@@ -1,6 +1,7 @@
 """Names the outputs of a batch, and refuses those that would destroy something."""
 
 import os
+import re
 from argparse import Namespace
 from collections.abc import Iterable
 from pathlib import Path
@@ -28,16 +29,18 @@ def targets_for(source: Path, options: Namespace, in_chunks: bool) -> Targets:
     if folder is not None:
         stem, extension = io.split_name(Path(os.path.abspath(source)))
         entry = io.format_of(source)
+        if getattr(options, "series", None) is not None:  # or one series would replace another
+            stem += "_" + re.sub(r"[^\w-]+", "_", str(options.series))
         if options.format:
             extension = "." + options.format.lstrip(".")
-        elif in_chunks and entry is not BY_EXTENSION[".zarr"]:
+        elif (in_chunks and entry is not BY_EXTENSION[".zarr"]) or (
+            entry is BY_EXTENSION[".zarr"] and not extension
+        ):
             extension = ".ome.zarr"
         elif not entry.writable:
-            extension = ".tif"
+            extension = entry.saved_as
         main = folder / (stem + extension)
     entry = format_named(main)
-    if not entry.writable:
-        raise ValueError(f"{main}: {entry.name} would change the values; save as PNG or TIFF")
     if in_chunks and entry is not BY_EXTENSION[".zarr"]:
         raise ValueError(f"it is filtered in chunks, so the output must end in .zarr, not {main}")
     if folder is None and not main.absolute().parent.is_dir():

@@ -15,19 +15,14 @@ _WORDS = {
     "Y": "y row rows lat latitude dec",
     "X": "x col cols column columns lon longitude ra",
     "S": "s rgb rgba colour color",
+    "P": "p position positions series scene tile well fov view batch",
 }
 _LETTER = {word: letter for letter, words in _WORDS.items() for word in words.split()}
-# Axes along which lie separate images, and for which `Image.axes` has no letter.
-_APART = {"position", "positions", "series", "scene", "tile", "well", "fov", "view", "batch"}
-
-
-def _word(name: object) -> str:
-    return str(name).strip().lower()
 
 
 def _meanings(names: Sequence[object]) -> list[str]:
-    """A letter per name, which may repeat; "-" for an axis of separate images."""
-    return ["-" if _word(name) in _APART else _LETTER.get(_word(name), "Q") for name in names]
+    """A letter per name, which may repeat."""
+    return [_LETTER.get(str(name).strip().lower(), "Q") for name in names]
 
 
 def default_spatial_axes(
@@ -90,8 +85,6 @@ def axis_letters(names: Sequence[object]) -> str:
     """The letters of `Image.axes` for axes with these names.
 
     Unknown axes that `default_spatial_axes` takes for space get the free ones of Z, Y and X.
-    An axis of separate images, such as stage positions, gets a free one of T and C, so that it
-    is not taken for space later.
 
     Parameters
     ----------
@@ -111,14 +104,13 @@ def axis_letters(names: Sequence[object]) -> str:
     meanings = _meanings(names)
     letters = ["Q"] * len(meanings)
     for axis in reversed(range(len(meanings))):
-        if meanings[axis] not in ("-", *letters):
+        if meanings[axis] not in letters:
             letters[axis] = meanings[axis]
+        elif meanings[axis] in "TCSP":  # a second axis of its kind is no space either
+            letters[axis] = "P"
     for axis in reversed(default_spatial_axes(names)):
         if letters[axis] == "Q":
             letters[axis] = next((free for free in "XYZ" if free not in letters), "Q")
-    for axis in reversed(range(len(meanings))):
-        if letters[axis] == "Q" and meanings[axis] in "-TCS":
-            letters[axis] = next((free for free in "TC" if free not in letters), "Q")
     return "".join(letters)
 
 

@@ -1,14 +1,27 @@
 """Words a library's failure for the user, and refuses a file before its voxels are allocated."""
 
 import importlib
+import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from napari_maxtree.errors import FileError
 from napari_maxtree.safety.limits import size_text
+
+
+class FileWarning(UserWarning):
+    """Something was guessed in reading a file, or left out in reading or writing it.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", FileWarning)  # let no guess pass
+    ...     mt.write("a.tif", np.zeros((4, 8)))
+    """
 
 
 class Refusal(Exception):
@@ -45,12 +58,38 @@ def library(name: str, extra: str = "formats") -> Any:
         raise missing(name.partition(".")[0], extra) from error
 
 
+_LENIENT = threading.RLock()
+_this_thread = threading.local()
+
+
+class _WhileLenient(type):
+    def __subclasscheck__(cls, other: type) -> bool:
+        return getattr(_this_thread, "lenient", False)
+
+
+class _Remark(Warning, metaclass=_WhileLenient):
+    """As a filter's category: any warning of a thread that is inside `lenient`, and no other."""
+
+
 @contextmanager
 def lenient() -> Iterator[None]:
-    """Silence a library's remarks on untidy headers; real damage raises."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        yield
+    """Silence a library's remarks on untidy headers; real damage raises.
+
+    `catch_warnings` swaps the filters of all threads, so two that overlap leave the wrong ones
+    for good. The libraries use it too, which is why one thread enters at a time.
+    """
+    with _LENIENT:
+        nested = getattr(_this_thread, "lenient", False)
+        warnings.simplefilter("ignore", _Remark)
+        filters: Any = warnings.filters
+        _this_thread.lenient = True
+        try:
+            yield
+        finally:
+            _this_thread.lenient = nested
+            if not nested:
+                with suppress(ValueError):
+                    filters.remove(("ignore", None, _Remark, None, 0))
 
 
 def require_length(path: Path, needed: int, expansion: int = 1) -> None:

@@ -2,6 +2,8 @@
 
 import json
 import os
+import warnings
+from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.io.errors import FileError, Refusal, blame, library
+from napari_maxtree.io.axes import as_image, default_spatial_axes
+from napari_maxtree.io.colours import with_colours_last
+from napari_maxtree.io.errors import FileWarning, Refusal, blame, library
 from napari_maxtree.io.formats import (
     PNG,
     ZARR,
@@ -20,57 +24,151 @@ from napari_maxtree.io.formats import (
     is_zarr,
 )
 from napari_maxtree.io.image import Header, Image, Source
+from napari_maxtree.io.series import Choice
+from napari_maxtree.io.units import METRES
 from napari_maxtree.safety.atomic import atomic_path
 from napari_maxtree.safety.limits import free_memory, size_text
 
 PathLike = str | os.PathLike[str]
 
 
-def describe(path: PathLike) -> Image:
-    """Read a header only: an `Image` whose `data` has just a `shape` and a `dtype`."""
-    return inspect(Path(path)).image
-
-
-def read(path: PathLike, *, lazy: bool = False, chunks: Any = None) -> Image:
-    """Read an image file, a Zarr folder or a folder of slices.
+def describe(path: PathLike, *, series: int | str | None = None) -> Image:
+    """Read a header only. It never warns: see the result's `notes`.
 
     Parameters
     ----------
     path : path
-        Its extension, in either case, decides the format.
+        A file or folder, as for `read`.
+    series : int or str, optional
+        Which of several images, as for `read`.
+
+    Returns
+    -------
+    Image
+        Its `data` has just a `shape` and a `dtype`.
+
+    Examples
+    --------
+    >>> mt.write("a.tif", np.zeros((4, 8), np.uint8))
+    >>> describe("a.tif").shape
+    (4, 8)
+    """
+    return inspect(Path(path), series).image
+
+
+def read(
+    path: PathLike,
+    *,
+    lazy: bool = False,
+    chunks: Any = None,
+    series: int | str | None = None,
+    quiet: bool = False,
+) -> Image:
+    """Read an image file, a Zarr folder, or a folder of slices or of DICOM files.
+
+    Parameters
+    ----------
+    path : path
+        Its extension, in any case, decides the format.
     lazy : bool
-        Give a Dask array. Zarr, TIFF, NumPy and folders of slices are then not loaded, and may
-        be larger than memory.
+        Give a Dask array. Zarr, TIFF, NumPy, DICOM, ND2, CZI and folders of slices are then not
+        loaded, and may be larger than memory. The array raises once its file has changed.
     chunks : tuple, optional
         The chunks of that Dask array.
+    series : int or str, optional
+        Which of several images: a position in `Image.series`, from 0, or a name in it.
+    quiet : bool
+        Do not repeat `Image.notes` as warnings.
+
+    Returns
+    -------
+    Image
+        The voxels with their axes, spacing, units and position.
 
     Raises
     ------
     FileError
         If the file is missing, damaged, mislabelled or too large for the free memory.
+
+    Warns
+    -----
+    FileWarning
+        For each guess, and if the file holds other images and `series` is not given.
+
+    Examples
+    --------
+    >>> mt.write("a.nrrd", mt.Image(np.zeros((4, 8)), "YX", (2, 0.5)))
+    >>> mt.read("a.nrrd").spacing
+    (2.0, 0.5)
     """
     path = Path(path)
-    return load(path, inspect(path), lazy=lazy, chunks=chunks)
+    image = load(path, inspect(path, series), lazy=lazy, chunks=chunks)
+    if not quiet:
+        warn(path, image.notes)
+    return image
 
 
-def inspect(path: Path) -> Source:
+def warn(path: Path, notes: Iterable[str]) -> None:
+    """Warn of each note, at the line that called the caller."""
+    for note in notes:
+        warnings.warn(f"{path}: {note}", FileWarning, stacklevel=3)
+
+
+def inspect(path: Path, series: int | str | None = None) -> Source:
     """Open and check a header."""
     with blame(path, "cannot be opened"):
         path.stat()
         entry, inside = format_of(path), format_inside(path)
-        if inside is not None and inside is not entry:
+        if inside is not None and inside.module != entry.module:
             raise Refusal(
                 f"named as {entry.name} but holds {inside.name}; "
                 f"rename it to end in {inside.extensions[0]}"
             )
         if path.is_file() and path.stat().st_size == 0:
             raise Refusal("the file is empty")
+    choice, place = Choice(series), path.absolute()
     with _reading(path):
-        source = entry.code.inspect(path.absolute())
-        image = source.image
-        _check_voxels(image)
-    header = Header(entry.name, source.header, image.geometry)
-    return replace(source, image=replace(image, header=header))
+        source = entry.code.inspect(place, choice) if entry.several else entry.code.inspect(place)
+        if not choice.names:
+            choice.among([path.name])
+        _check_voxels(source.image)
+        source = with_colours_last(source)
+    image = source.image
+    # A folder that turns out to be one multi-file image brings that format's header.
+    name = image.header.format if image.header else entry.name
+    image = replace(
+        image,
+        header=Header(
+            name,
+            source.header,
+            image.geometry,
+            place,
+            choice.index,
+            source.attached,
+            source.mirrored,
+        ),
+        categories=image.categories or _made_labels(image.recipe),
+        notes=tuple(dict.fromkeys([*choice.notes(), *image.notes, *_unknown_sizes(image)])),
+        series=choice.names if len(choice.names) > 1 else (),
+    )
+    return replace(source, image=image)
+
+
+def _unknown_sizes(image: Image) -> list[str]:
+    space = default_spatial_axes(image.axes, image.shape)
+    unknown = [axis for axis in space if image.units[axis] is None and image.spacing[axis] == 1]
+    unit = image.units[space[-1]]
+    text = "gives no voxel size along {}; 1 {} is assumed"
+    return [text.format(image.axes[axis], unit) for axis in unknown if unit in METRES]
+
+
+def _made_labels(recipe: str | None) -> bool:
+    try:
+        settings = json.loads(recipe or "{}")
+        output = settings.get("output", "filtered")
+        return output == "labels" or (output == "filtered" and settings.get("categories") is True)
+    except (ValueError, TypeError, AttributeError, RecursionError):
+        return False
 
 
 def load(path: Path, source: Source, *, lazy: bool = False, chunks: Any = None) -> Image:
@@ -99,8 +197,9 @@ def write(path: PathLike, image: Any, *, recipe: str | None = None) -> None:
     ----------
     path : path
         Its extension decides the format.
-    image : Image or array
-        OME-Zarr streams a Dask or Zarr array chunk by chunk; other formats load it.
+    image : Image, xarray.DataArray or array
+        OME-Zarr streams a Dask or Zarr array chunk by chunk; other formats load it. Masked
+        voxels are written as NaN, or among labels as 0.
     recipe : str, optional
         JSON text for the file's metadata, in place of ``image.recipe``.
 
@@ -108,23 +207,47 @@ def write(path: PathLike, image: Any, *, recipe: str | None = None) -> None:
     ------
     FileError
         If the format cannot hold the values or axes, or the disk refuses.
+
+    Examples
+    --------
+    >>> labels = mt.Image(np.eye(4, dtype=np.int32), categories=True)
+    >>> mt.write("labels.tif", labels)
+    >>> mt.read("labels.tif").categories
+    True
     """
     path = Path(path)
     entry = format_named(path)
-    if not entry.writable:
-        raise FileError(f"{path}: {entry.name} would change the values; save as PNG or TIFF")
     with blame(path, "cannot be written"):
         _check_target(path, entry)
-        image = image if isinstance(image, Image) else _wrapped(image, entry)
+        image = as_image(image) or _wrapped(image, entry)
         _check_voxels(image)
-        image = replace(image, recipe=_header_safe(image.recipe if recipe is None else recipe))
+        recipe = _header_safe(image.recipe if recipe is None else recipe)
+        image = replace(image, recipe=recipe, categories=image.categories or _made_labels(recipe))
+        image = replace(image, data=_plain(image))
         if not (entry is ZARR and hasattr(image.data, "chunks")):
             if not isinstance(image.data, np.ndarray):
                 _require_memory(image, "save it as OME-Zarr")
             native = image.dtype.newbyteorder("=")
             image = replace(image, data=np.asarray(image.data).astype(native, copy=False))
         with atomic_path(path) as temporary:
-            entry.code.save(temporary, image)
+            if entry is ZARR:
+                entry.code.save(temporary, image, replacing=path)
+            else:
+                entry.code.save(temporary, image)
+    direction = image.orientation()
+    sheared = not np.allclose(direction.T @ direction, np.eye(len(direction)), atol=1e-3)
+    if sheared and not (entry.oriented or (image.as_read and image.header_of(entry.name))):
+        warn(path, [f"{entry.name} cannot hold the image's shear; NRRD, NIfTI and MetaImage can"])
+
+
+def _plain(image: Image) -> Any:
+    """The voxels without an xarray's wrapping or a mask."""
+    data = (as_image(image.data) or image).data
+    if not np.ma.is_masked(data):
+        return data
+    if image.categories:
+        return data.filled(0)
+    return data.astype(np.result_type(data.dtype, np.float32)).filled(np.nan)
 
 
 def _reading(path: Path) -> AbstractContextManager[None]:

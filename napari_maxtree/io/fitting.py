@@ -54,11 +54,14 @@ def _equal(a: np.ndarray, b: np.ndarray) -> bool:
 
 
 def named(image: Image) -> Image:
-    """Take unknown axes, last first, for Z, then T, then C, as far as those are free."""
+    """Take unknown axes, last first, for Z, T and C, and positions for T and C, if free."""
     axes = image.axes
     for letter in "YZTC" if image.direction is None else "TC":
         if letter not in axes and "Q" in axes:
             axes = letter.join(axes.rsplit("Q", 1))
+    for letter in "TC":
+        if letter not in axes:
+            axes = axes.replace("P", letter, 1)
     return replace(image, axes=axes)
 
 

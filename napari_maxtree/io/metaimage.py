@@ -15,6 +15,7 @@ from napari_maxtree.io.image import SPATIAL, Image, Source, outlined
 
 _RECIPE = "maxtree_recipe"
 _AXES = "maxtree_axes"
+_LABELS = "maxtree_labels"
 _STDERR = threading.Lock()
 
 
@@ -68,6 +69,7 @@ def inspect(path: Path) -> Source:
         origin=reader.GetOrigin()[::-1] + (0.0,) * extra,
         direction=direction[np.ix_(spatial, spatial)],
         recipe=notes.get(_RECIPE),
+        categories=reader.HasMetaDataKey(_LABELS),
     )
 
     def load() -> np.ndarray:
@@ -94,6 +96,8 @@ def save(path: Path, image: Image) -> None:
         voxels.SetMetaData(_AXES, image.axes[:ndim])
     if image.recipe:
         voxels.SetMetaData(_RECIPE, image.recipe)
+    if image.categories:
+        voxels.SetMetaData(_LABELS, "true")
     # One file even for .mhd: two cannot be replaced at once, and a .raw may be the source's.
     single = path.with_name("image.mha")
     with _complaints():

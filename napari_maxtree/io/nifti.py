@@ -1,30 +1,78 @@
-"""NIfTI-1 and -2 with nibabel, whose arrays are XYZT and whose space is RAS."""
+"""NIfTI-1 and -2, Analyze and MGH with nibabel, whose arrays are XYZT and whose space is RAS."""
 
-import gzip
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from napari_maxtree.io.errors import library
+from napari_maxtree.io.errors import Refusal, lenient, library
 from napari_maxtree.io.fitting import arranged, converted, repacked, space_unit, storable
-from napari_maxtree.io.formats import require_unzipped
+from napari_maxtree.io.formats import format_of, split_name
 from napari_maxtree.io.image import Image, Source, outlined
 from napari_maxtree.io.units import METRES, SECONDS
+from napari_maxtree.io.zipped import require_unzipped, unzipped, zipping
 
 _RECIPE = b"maxtree_recipe="
+_LABELS = 1002  # NIFTI_INTENT_LABEL
 _FLIP = np.diag([-1.0, -1.0, 1.0, 1.0])  # RAS to LPS, and back
 _UNITS = {"m": "meter", "mm": "mm", "um": "micron", "s": "sec", "ms": "msec", "us": "usec"}
 
 
+def _parts(path: Path) -> dict[str, Path]:
+    """The files of the header and the voxels, by nibabel's names for them."""
+    if format_of(path).name != "Analyze":
+        return {"header": path, "image": path}
+    stem = split_name(path)[0]
+    beside = {
+        p.name[len(stem) :].lower(): p for p in path.parent.iterdir() if p.name.startswith(stem)
+    }
+    beside[split_name(path)[1].lower().removesuffix(".gz")] = path
+    parts = {"mat": beside.get(".mat", path.with_name(f"{stem}.mat"))}
+    for name, ending in (("header", ".hdr"), ("image", ".img")):
+        found = beside.get(ending) or beside.get(f"{ending}.gz")
+        if found is None:
+            raise Refusal(f"its other half, {stem}{ending}, is missing")
+        parts[name] = found
+    return parts
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    """By content, and from our own streams: nibabel goes by endings, in one case only."""
+    nibabel, parts = library("nibabel"), _parts(path)
+    with ExitStack() as stack:
+        stack.enter_context(lenient())
+        with unzipped(parts["header"]) as file:
+            start = file.read(540)
+        kinds = [nibabel.Nifti1Image, nibabel.Nifti2Image]
+        if "mat" in parts:
+            kinds = [nibabel.Nifti1Pair, nibabel.Nifti2Pair, nibabel.Spm2AnalyzeImage]
+        if format_of(path).name == "MGH":
+            kinds = [nibabel.MGHImage] if start.startswith(b"\0\0\0\1") else []
+        else:
+            kinds = [kind for kind in kinds if kind.header_class.may_contain_header(start)]
+        if not kinds:
+            raise ValueError("it does not start with that format's header")
+        holders = {
+            name: nibabel.FileHolder(fileobj=stack.enter_context(unzipped(part)))
+            if name != "mat"
+            else nibabel.FileHolder(str(part))
+            for name, part in parts.items()
+        }
+        yield kinds[0].from_file_map(holders, mmap=False)
+
+
 def inspect(path: Path) -> Source:
-    nifti = library("nibabel").load(path, mmap=False)
-    header, proxy = nifti.header, nifti.dataobj
+    with _opened(path) as nifti:
+        header, proxy = nifti.header, nifti.dataobj
     ndim, stored = len(proxy.shape), proxy.dtype
     axes = "XYZTCQQ"[:ndim]
-    space, time = header.get_xyzt_units()
+    modern, mgh = "sform_code" in header, format_of(path).name == "MGH"
+    space, time = header.get_xyzt_units() if modern else ("mm", "ms" if mgh else None)
     spacing, origin, direction = np.array(header.get_zooms(), float), np.zeros(ndim), None
-    if header["sform_code"] or header["qform_code"]:
+    if not modern or header["sform_code"] or header["qform_code"]:
         n = min(ndim, 3)
         affine = _FLIP @ nifti.affine
         lengths = np.linalg.norm(affine[:3, :n], axis=0)
@@ -37,7 +85,9 @@ def inspect(path: Path) -> Source:
     units = [space, space, space, time, None, None, None][:ndim]
     samples = [len(stored.names)] if stored.names else []
     scaled = (proxy.slope, proxy.inter) != (1, 0) and stored.kind in "uif"
-    notes = [e.content for e in header.extensions if e.content.startswith(_RECIPE)]
+    extensions = header.extensions if modern else ()
+    notes = [e.content for e in extensions if e.content.startswith(_RECIPE)]
+    guess = "Analyze does not say which side is left; the radiological order is assumed"
     image = outlined(
         [*proxy.shape[::-1], *samples],
         "u1" if samples else "f8" if scaled else stored,
@@ -47,13 +97,16 @@ def inspect(path: Path) -> Source:
         origin=[*origin[::-1], *[0.0] * len(samples)],
         direction=direction,
         recipe=notes[0].removeprefix(_RECIPE).rstrip(b"\0").decode() if notes else None,
+        categories=bool(modern and header["intent_code"] == _LABELS),
+        notes=() if modern or mgh else (guess,),
     )
     scaling = (float(proxy.slope), float(proxy.inter)) if scaled else None
 
     def load() -> np.ndarray:
         size = int(np.prod(proxy.shape, dtype=object)) * stored.itemsize
-        require_unzipped(path, proxy.offset + size)
-        data = proxy.get_unscaled().T
+        require_unzipped(_parts(path)["image"], proxy.offset + size)
+        with _opened(path) as again:
+            data = again.dataobj.get_unscaled().T
         if samples:
             return np.ascontiguousarray(data).view("u1")
         return _scaled(data, *scaling) if scaling else data
@@ -100,8 +153,9 @@ def save(path: Path, image: Image) -> None:
     if image.recipe:
         note = _RECIPE + image.recipe.encode()
         header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", note))
-    zipped = path.suffix.lower() == ".gz"
-    with gzip.open(path, "wb", compresslevel=1) if zipped else path.open("wb") as file:
+    if image.categories or header["intent_code"] == _LABELS:
+        header.set_intent(_LABELS if image.categories else 0)
+    with zipping(path) as file:
         nifti.to_stream(file)
 
 
@@ -126,7 +180,7 @@ def _place(header: Any, image: Image) -> None:
     affine[:n, :n] = image.orientation()[::-1, ::-1] * np.take(image.spacing, spatial)
     affine[:n, 3] = np.take(image.origin, spatial)
     header.set_sform(_FLIP @ affine, "scanner")
-    header.set_qform(_FLIP @ affine, "scanner")
+    header.set_qform(_FLIP @ affine, "scanner")  # the nearest without shear
     header.set_zooms(image.spacing[: len(image.axes.removesuffix("S"))][::-1])
     space = space_unit(image)
     time = image.units[image.axes.index("T")] if "T" in image.axes else None

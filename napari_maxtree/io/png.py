@@ -1,16 +1,17 @@
 """PNG with Pillow, and with imagecodecs for 16-bit colour, which Pillow cuts to 8 bits."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from napari_maxtree.io.errors import Refusal, library
-from napari_maxtree.io.fitting import calibrated, storable
+from napari_maxtree.io.fitting import arranged, calibrated, storable
 from napari_maxtree.io.image import Image, Source, outlined
 
-_RECIPE, _CALIBRATION = "maxtree_recipe", "maxtree_calibration"
+_RECIPE, _CALIBRATION, _LABELS = "maxtree_recipe", "maxtree_calibration", "maxtree_labels"
 
 
 def inspect(path: Path) -> Source:
@@ -23,6 +24,7 @@ def picture_source(path: Path, opener: Any) -> Source:
     with opener(path) as picture:
         mode, info, shape = picture.mode, dict(picture.info), picture.size[::-1]
         stored = str(picture.tile[0][3])
+        frames = getattr(picture, "n_frames", 1)
     if mode in ("P", "CMYK"):
         mode = "RGBA" if "transparency" in info else "RGB"
     layout = library("PIL.ImageMode").getmode(mode)
@@ -39,6 +41,8 @@ def picture_source(path: Path, opener: Any) -> Source:
         spacing + [1] * extra,
         units=units + [None] * extra,
         recipe=info.get(_RECIPE),
+        categories=_LABELS in info,
+        notes=(f"only the first of its {frames} frames is read",) * (frames > 1),
     )
 
     def load() -> np.ndarray:
@@ -47,10 +51,12 @@ def picture_source(path: Path, opener: Any) -> Source:
         with opener(path) as picture:
             return np.array(picture if picture.mode == mode else picture.convert(mode))
 
-    return Source(image, load, info.get("dpi"))
+    return Source(image, load, {"dpi": info.get("dpi")})
 
 
 def save(path: Path, image: Image) -> None:
+    if image.axes == "CYX" and image.shape[0] == 2 and image.as_read and image.header_of("PNG"):
+        image = replace(arranged(image, "YXC"), axes="YXS")  # grey and alpha, as they came
     colour = image.axes.endswith("S") and image.shape[-1] in (2, 3, 4)
     if len(image.shape) != 2 + colour:
         raise Refusal(f"PNG holds one 2D picture, not the axes {image.axes}; save as TIFF")
@@ -61,7 +67,9 @@ def save(path: Path, image: Image) -> None:
     notes = library("PIL.PngImagePlugin").PngInfo()
     if image.recipe:
         notes.add_text(_RECIPE, image.recipe)
+    if image.categories:
+        notes.add_text(_LABELS, "true")
     if calibrated(image):
         notes.add_text(_CALIBRATION, json.dumps([image.spacing[:2], image.units[:2]]))
     picture = library("PIL.Image").fromarray(np.ascontiguousarray(data))
-    picture.save(path, "PNG", pnginfo=notes, dpi=image.header_of("PNG"))
+    picture.save(path, "PNG", pnginfo=notes, **image.header_of("PNG") or {})

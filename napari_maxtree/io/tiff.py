@@ -1,136 +1,154 @@
-"""Read TIFF (plain, ImageJ, OME, BigTIFF) with tifffile."""
+"""Read TIFF (plain, ImageJ, OME, BigTIFF, LSM) with tifffile."""
 
-import logging
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
-import tifffile
+from tifffile import PHOTOMETRIC
 
-from napari_maxtree.io.errors import Refusal, library, missing, require_length
-from napari_maxtree.io.image import LETTERS, Source, outlined
+from napari_maxtree.io.colours import with_palette, with_samples_as_channels, with_values
+from napari_maxtree.io.errors import Refusal, library, require_length
+from napari_maxtree.io.image import Image, Source, outlined
 from napari_maxtree.io.lazy import windowed
-from napari_maxtree.io.tiff_writer import AXES, RECIPE, save
+from napari_maxtree.io.series import Choice
+from napari_maxtree.io.tiff_files import Root, files_of, images_in, is_miscounted, opened, root_of
+from napari_maxtree.io.tiff_sizes import metadata_of
+from napari_maxtree.io.tiff_writer import AXES, LABELS, RECIPE, inverted, save
 
 __all__ = ["inspect", "save"]
 
-_MICRONS = {2: 25400.0, 3: 1e4, 4: 1e3, 5: 1.0}  # per ResolutionUnit
-_SCREEN_DPI = (72, 96)
-
-Calibration = dict[str, tuple[float, str | None, float]]  # spacing, unit and origin per letter
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    """Open a file; raise where tifffile would log the damage and return fewer planes."""
-    errors: list[str] = []
-    thread = threading.get_ident()
-
-    def collect(record: logging.LogRecord) -> bool:
-        if record.thread == thread and record.levelno >= logging.ERROR:
-            errors.append(record.getMessage().rpartition("> ")[2])
-        return record.thread != thread
-
-    tifffile.logger().addFilter(collect)
-    try:
-        with tifffile.TiffFile(path) as tiff:
-            if not tiff.series:
-                raise ValueError("it holds no image")
-            _require_planes(path, tiff)
-            # Errors about single tags concern metadata that is not needed here.
-            damage = [error for error in errors if "TiffTag" not in error]
-            if damage:
-                raise ValueError(damage[0])
-            yield tiff
-    except (ValueError, ImportError) as error:
-        if "imagecodecs" in str(error):
-            raise missing("imagecodecs") from error
-        raise
-    finally:
-        tifffile.logger().removeFilter(collect)
+# tifffile's letters for wavelength and lifetime, and for angles, phases, tiles and the like.
+_OURS = {**{a: a for a in "TCZYXS"}, **dict.fromkeys("EH", "C"), **dict.fromkeys("APRMLV", "P")}
+_COLOUR = (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
 
 
-def _require_planes(path: Path, tiff: Any) -> None:
-    first = tiff.pages.first
-    if first.compression == 1 and first.bitspersample >= 8 and all(first.databytecounts):
-        planes = int((tiff.imagej_metadata or {}).get("images", 1)) // first.samplesperpixel
-        require_length(path, max(planes, 1) * first.size * first.bitspersample // 8)
-
-
-def _parts(tiff: Any) -> list[Any]:
-    """The first series; or all of them, where a stack was written plane by plane."""
-    first = tiff.series[0]
-    alike = all(s.shape == first.shape and s.dtype == first.dtype for s in tiff.series)
-    return tiff.series if alike and first.kind == "shaped" else [first]
-
-
-def inspect(path: Path) -> Source:
-    with _opened(path) as tiff:
-        parts = _parts(tiff)
+def inspect(path: Path, choice: Choice) -> Source:
+    root = root_of(path)
+    with opened(root) as tiff:
+        images = images_in(tiff)
+        members = [files_of(parts[0]) for parts in images]
+        holding = next((i for i, names in enumerate(members) if path.name in names), 0)
+        index = choice.among([parts[0].name for parts in images], holding)
+        parts = images[index]
         series, page = parts[0], parts[0].keyframe
-        shape, stored_axes = series.shape, series.axes
+        home = Path(page.parent.filehandle.path)
         offset = series.dataoffset if len(parts) == 1 and not series.is_multifile else None
         if offset is not None:
-            require_length(path, offset + series.nbytes)
+            require_length(home, offset + series.nbytes)
         elif any(plane is None for plane in series):
             raise Refusal("planes are missing: it is truncated, or its companion files are gone")
-        if len(parts) > 1:
-            shape, stored_axes = (len(parts), *shape), "Q" + stored_axes
+        image, header = _outline(tiff, parts)
+        image = replace(image, notes=root.notes + image.notes)
+        header["members"] = set().union(*members)
+        stored = np.dtype(series.dtype).newbyteorder(page.parent.byteorder)
+        tile = page.chunks if len(page.chunks) == len(page.shape) else page.shape
+        chunks = ((1,) * len(image.shape) + tuple(tile))[-len(image.shape) :]
 
-        notes, calibration = _metadata(tiff, series.kind, page)
-        # tifffile drops the axes of length 1 from hyperstacks.
-        full = str(notes.get(AXES, ""))
-        if len(parts) == 1 and series.kind != "shaped" and set(stored_axes) < set(full):
-            sizes = dict(zip(stored_axes, shape, strict=True))
-            shape, stored_axes = tuple(sizes.get(letter, 1) for letter in full), full
-        axes = "".join(
-            a if a in LETTERS and stored_axes.count(a) == 1 else "Q" for a in stored_axes
+        def lazy(wanted: Any) -> Any:
+            if offset is not None:
+                raw = partial(_fetch_raw, offset, stored, image.shape)
+                return windowed(home, image, raw, None, wanted)
+            library("zarr", "blocks")
+            return windowed(home, image, partial(_fetch, root, index, image.shape), chunks, wanted)
+
+        return _as_shown(Source(image, partial(_load, root, index), header, lazy), tiff, page)
+
+
+def _outline(tiff: Any, parts: list[Any]) -> tuple[Image, dict[str, Any]]:
+    series, page = parts[0], parts[0].keyframe
+    shape, stored_axes = series.shape, series.axes
+    if len(parts) > 1:
+        shape, stored_axes = (len(parts), *shape), "Q" + stored_axes
+    found = metadata_of(tiff, series)
+    fields = found.fields
+    if is_miscounted(tiff) and len(series) > 1:
+        letter = "Z" if fields.get("slices") == shape[0] else "Q"
+        stored_axes = letter + stored_axes[1:]
+        found.notes.append(
+            f"its ImageJ description does not fit its {shape[0]} planes; they are taken for slices"
         )
-        if set(axes) == {"Q"}:
-            axes = ""
-        steps = [calibration.get(letter, (1.0, None, 0.0)) for letter in stored_axes]
-        spacing, units, origin = zip(*steps, strict=True)
-        image = outlined(
-            shape, series.dtype, axes, spacing, units=units, origin=origin, recipe=notes.get(RECIPE)
-        )
-        header = {
-            "kind": series.kind,
-            "axes": stored_axes,
-            "dtype": image.dtype,
-            "imagej": notes if series.kind == "imagej" else {},
-            "channels": notes.get("channels", []) if series.kind == "ome" else [],
-            "colormap": page.colormap if page.photometric == 3 else None,
-            "resolution": (page.resolution, int(page.resolutionunit)),
-        }
-        stored = np.dtype(series.dtype).newbyteorder(tiff.byteorder)
-        chunks = (1,) * len(shape) + tuple(page.chunks)
-        if len(page.chunks) != len(page.shape):
-            chunks = (1,) * len(shape) + tuple(page.shape)
+    # tifffile drops the axes of length 1 from hyperstacks.
+    full = str(fields.get(AXES, ""))
+    if len(parts) == 1 and series.kind != "shaped" and set(stored_axes) < set(full):
+        sizes = dict(zip(stored_axes, shape, strict=True))
+        shape, stored_axes = tuple(sizes.get(letter, 1) for letter in full), full
 
-    def lazy(wanted: Any) -> Any:
-        if offset is not None:
-            return windowed(
-                path, image, partial(_fetch_raw, offset, stored, image.shape), None, wanted
-            )
-        library("zarr", "blocks")
-        return windowed(path, image, partial(_fetch, image.shape), chunks[-len(shape) :], wanted)
+    axes = ""
+    for letter in stored_axes:
+        ours = _OURS.get(letter, "Q") if stored_axes.count(letter) == 1 or letter == "P" else "Q"
+        taken = ours != letter and ours == "C" and "C" in stored_axes + axes
+        axes += "P" if taken else ours
+    steps = [found.calibration.get(letter, (1.0, None, 0.0)) for letter in stored_axes]
+    spacing, units, origin = zip(*steps, strict=True)
+    image = outlined(
+        shape,
+        series.dtype,
+        "" if set(axes) == {"Q"} else axes,
+        spacing,
+        units=units,
+        origin=origin,
+        recipe=fields.get(RECIPE),
+        categories=LABELS in fields,
+        notes=tuple(found.notes),
+    )
+    return image, {
+        "kind": "ome" if tiff.is_ome else "imagej" if tiff.is_imagej else series.kind,
+        "axes": None if "S" in axes else stored_axes,
+        "dtype": image.dtype,
+        "imagej": fields if tiff.is_imagej else {},
+        "channels": fields.get("names", []),
+        "resolution": (page.resolution, int(page.resolutionunit)),
+    }
 
-    return Source(image, partial(_load, path), header, lazy)
+
+def _as_shown(source: Source, tiff: Any, page: Any) -> Source:
+    """Make higher values brighter, unless they are measurements that are only drawn otherwise."""
+    image, header = source.image, source.header
+    # These programs keep the values apart from their look, and tifffile's masks are min-is-white.
+    measured = tiff.is_imagej or tiff.is_ome or tiff.is_lsm or image.categories
+    measured |= image.dtype == bool and page.software.startswith("tifffile")
+
+    def noted(source: Source, note: str) -> Source:
+        return replace(source, image=replace(source.image, notes=(*image.notes, note)))
+
+    if "S" in image.axes:
+        colour = page.photometric in _COLOUR or page.samplesperpixel == 1
+        return source if colour else with_samples_as_channels(source)
+    if page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None:
+        if measured or _brightens(page.colormap):
+            header["colormap"] = page.colormap
+            return source
+        header["axes"] = None
+        palette = page.colormap.T >> (8 if page.colormap.max() > 255 else 0)
+        note = "its palette is not in order of brightness, so it is read as colours, not indices"
+        return noted(with_palette(source, palette.astype(np.uint8)), note)
+    if page.photometric == PHOTOMETRIC.MINISWHITE:
+        if measured or image.dtype.kind == "f":
+            header["white"] = 0
+            note = "is drawn with 0 as white; its values are kept, so what looks dark is high"
+            return source if image.dtype == bool else noted(source, note)
+        header["white"] = white = 2**page.bitspersample - 1 if image.dtype.kind != "i" else -1
+        note = "stores white as 0; its values are inverted, so that bright is high"
+        return noted(with_values(source, partial(inverted, white)), note)
+    return source
 
 
-def _load(path: Path) -> np.ndarray:
-    with _opened(path) as tiff:
-        parts = _parts(tiff)
+def _brightens(colormap: np.ndarray) -> bool:
+    """Whether no index is darker than the one before. Unused ones, at the end, are black."""
+    light = np.trim_zeros(colormap.sum(axis=0, dtype=np.int64), "b")
+    return bool((np.diff(light) >= 0).all())
+
+
+def _load(root: Root, index: int) -> np.ndarray:
+    with opened(root) as tiff:
+        parts = images_in(tiff)[index]
         for series in parts:
-            if series.dataoffset is None and not series.is_multifile:
-                # Some codecs decode half a strip without complaint.
-                ends = (np.add(p.dataoffsets, p.databytecounts).max() for p in series)
-                require_length(path, int(max(ends)))
+            if series.dataoffset is None:
+                for page in series:  # some codecs decode half a strip without complaint
+                    end = int(np.add(page.dataoffsets, page.databytecounts).max())
+                    require_length(Path(page.parent.filehandle.path), end)
         return np.stack([s.asarray() for s in parts]) if len(parts) > 1 else parts[0].asarray()
 
 
@@ -138,7 +156,7 @@ def _fetch_raw(offset: int, dtype: np.dtype, shape: tuple, path: Path, key: Any)
     return np.memmap(path, dtype, "r", offset, shape)[key]
 
 
-def _fetch(shape: tuple, path: Path, key: Any) -> np.ndarray:
+def _fetch(root: Root, index: int, shape: tuple, path: Path, key: Any) -> np.ndarray:
     """Decode only the strips or tiles under `key`."""
     zarr = library("zarr", "blocks")
     wanted = np.broadcast_to(0, shape)[key].shape
@@ -149,64 +167,9 @@ def _fetch(shape: tuple, path: Path, key: Any) -> np.ndarray:
             array = zarr.open(store, mode="r")
             return array[tuple(next(picks) if n > 1 else 0 for n in array.shape)]
 
-    with _opened(path) as tiff:
-        parts = _parts(tiff)
+    with opened(root) as tiff:
+        parts = images_in(tiff)[index]
         if len(parts) == 1:
             return np.reshape(window(parts[0], shape, key), wanted)
         chosen = np.atleast_1d(np.arange(len(parts))[key[0]])
         return np.reshape([window(parts[i], shape[1:], key[1:]) for i in chosen], wanted)
-
-
-def _metadata(tiff: Any, kind: str, page: Any) -> tuple[dict[str, Any], Calibration]:
-    if kind == "ome":
-        return _ome(tiff.ome_metadata)
-    steps = {}
-    for letter in "XY":
-        pixels, length = page.tags.valueof(f"{letter}Resolution", (1, 1))
-        steps[letter] = length / pixels if pixels and length else 1.0
-    notes = dict(tiff.imagej_metadata or {})
-    if kind == "shaped":
-        notes = tiff.shaped_metadata[0]
-        if "maxtree_calibration" in notes:
-            return notes, notes["maxtree_calibration"]
-    unit = notes.get("unit") if isinstance(notes.get("unit"), str) else None
-    microns = _MICRONS.get(int(page.resolutionunit))
-    if unit is None and microns:
-        if steps["X"] == 1 or (microns == _MICRONS[2] and round(1 / steps["X"]) in _SCREEN_DPI):
-            steps = {"X": 1.0, "Y": 1.0}  # defaults that programs write, not measurements
-        else:
-            steps, unit = {letter: step * microns for letter, step in steps.items()}, "um"
-    steps["Z"] = _number(notes, "spacing", 1.0)
-    calibration: Calibration = {
-        letter: (
-            step,
-            notes.get(f"{letter.lower()}unit", unit),
-            0.0 - step * _number(notes, f"{letter.lower()}origin", 0.0),
-        )
-        for letter, step in steps.items()
-    }
-    if _number(notes, "finterval", 0.0):
-        calibration["T"] = (notes["finterval"], notes.get("tunit", "s"), 0.0)
-    return notes, calibration
-
-
-def _number(notes: dict[str, Any], key: str, default: float) -> float:
-    value = notes.get(key)
-    return float(value) if isinstance(value, int | float) else default
-
-
-def _ome(xml: str) -> tuple[dict[str, Any], Calibration]:
-    root = ElementTree.fromstring(xml)
-    pixels = root.findall(".//{*}Pixels")[0]
-    plane = next(iter(pixels.findall("{*}Plane")), ElementTree.Element("Plane"))
-    calibration: Calibration = {}
-    for letter in "TZYX":
-        key = "TimeIncrement" if letter == "T" else f"PhysicalSize{letter}"
-        if key in pixels.attrib:
-            unit = pixels.get(f"{key}Unit", "s" if letter == "T" else "um")
-            position = float(plane.get(f"Position{letter}", 0))
-            same = plane.get(f"Position{letter}Unit") == unit
-            calibration[letter] = (float(pixels.attrib[key]), unit, position if same else 0.0)
-    notes: dict[str, Any] = {entry.get("K", ""): entry.text for entry in root.findall(".//{*}M")}
-    notes["channels"] = [channel.get("Name") for channel in pixels.findall("{*}Channel")]
-    return notes, calibration

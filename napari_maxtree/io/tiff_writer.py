@@ -1,10 +1,10 @@
 """Write TIFF in the flavour that keeps the most: ImageJ, OME, or tifffile's own."""
 
-import math
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tifffile
 
 from napari_maxtree.io.fitting import arranged, calibrated, converted, named, space_unit, storable
@@ -13,10 +13,21 @@ from napari_maxtree.io.units import METRES, SECONDS
 
 RECIPE = "maxtree_recipe"
 AXES = "maxtree_axes"
+LABELS = "maxtree_labels"
 
 _CLASSIC_LIMIT = 2**32 - 2**25  # bytes of voxels that leave room for the tags
 _OME_DTYPES = ("u1", "i1", "u2", "i2", "u4", "i4", "f4", "f8")
 _OME_UNITS = {"um": "µm", "angstrom": "Å", "inch": "in", "us": "µs", None: "pixel"}
+
+
+def inverted(white: int, values: np.ndarray) -> np.ndarray:
+    """Between min-is-white and min-is-black."""
+    return ~values if values.dtype == bool else np.subtract(white, values, dtype=values.dtype)
+
+
+def _marks(image: Image) -> dict[str, str]:
+    recipe = {RECIPE: image.recipe} if image.recipe else {}
+    return recipe | ({LABELS: "true"} if image.categories else {})
 
 
 def save(path: Path, image: Image) -> None:
@@ -30,20 +41,31 @@ def save(path: Path, image: Image) -> None:
         options = _shaped(image, source)
 
     samples = image.shape[image.axes.index("S")] if "S" in image.axes else 1
+    data = image.data
     options["photometric"] = "minisblack" if len(image.shape) > 1 else None
     if samples > 1 and image.axes.endswith(("YXS", "SYX")):
         options["planarconfig"] = "contig" if image.axes.endswith("S") else "separate"
         if samples in (3, 4):
             options["photometric"] = "rgb"
-    elif source.get("colormap") is not None and source["dtype"] == image.dtype:
-        options.update(photometric="palette", colormap=source["colormap"])
+    elif source.get("dtype") == image.dtype and not image.categories:
+        if "colormap" in source:
+            options.update(photometric="palette", colormap=source["colormap"])
+        # Only where reading will treat the values as it did those of the source.
+        elif source.get("white") == (0 if flavour != "shaped" else _white(image.dtype)):
+            options["photometric"] = "miniswhite"
+            data = inverted(source["white"], data) if source["white"] else data
     bigtiff = image.nbytes > _CLASSIC_LIMIT or path.suffix.lower() in (".btf", ".tf8")
-    tifffile.imwrite(path, image.data, bigtiff=bigtiff, ome=flavour == "ome", **options)
+    tifffile.imwrite(path, data, bigtiff=bigtiff, ome=flavour == "ome", **options)
+
+
+def _white(dtype: np.dtype) -> int:
+    """What `inverted` needs for a file of this dtype; 0 where the values are read as they are."""
+    return {"u": 2 ** (8 * dtype.itemsize) - 1, "i": -1}.get(dtype.kind, 0)
 
 
 def _flavour(path: Path, image: Image, kind: str | None) -> str:
     axes = named(image).axes
-    hyperstack = "Q" not in axes and axes.endswith(("YX", "YXS", "SYX"))
+    hyperstack = "Q" not in axes and "P" not in image.axes and axes.endswith(("YX", "YXS", "SYX"))
     if ".ome." in path.name.lower():
         return "ome"
     if not hyperstack or (kind not in (None, "imagej", "ome") and image.as_read):
@@ -64,10 +86,10 @@ def _flavour(path: Path, image: Image, kind: str | None) -> str:
 
 
 def _resolution(image: Image) -> list[tuple[int, int]]:
-    """Pixels per unit along X and Y, as the nearest ratios of 32-bit numbers."""
+    """Pixels per unit along a page's rows and columns, as the nearest ratios of 32-bit numbers."""
     ratios = []
-    for letter in "XY":
-        step = image.spacing[image.axes.index(letter)] if letter in image.axes else 1.0
+    plane = [step for step, letter in zip(image.spacing, image.axes, strict=True) if letter != "S"]
+    for step in [*plane[::-1], 1.0, 1.0][:2]:
         step = min(max(step, 2.0**-31), 2.0**31)
         exact = Fraction(step).limit_denominator(int((2**32 - 2) / max(step, 1)))
         ratios.append((exact.denominator, exact.numerator))
@@ -95,8 +117,7 @@ def _imagej(image: Image, source: dict[str, Any]) -> tuple[Image, dict[str, Any]
             fields[f"{letter.lower()}origin"] = -start / step
     if 1 in image.shape:
         fields[AXES] = image.axes
-    if image.recipe:
-        fields[RECIPE] = image.recipe
+    fields |= _marks(image)
     extras = {key: old[key] for key in ("Info", "Labels", "LUTs") if key in old}
     if source.get("dtype") == image.dtype:  # display ranges suit only the source's kind of values
         fields.update({key: old[key] for key in ("min", "max") if key in old})
@@ -125,7 +146,7 @@ def _ome(image: Image, source: dict[str, Any]) -> tuple[Image, dict[str, Any]]:
     outer = "".join(letter for letter in image.axes if letter in "TCZ")
     image = arranged(image, outer + ("SYX" if planar else "YXS"), "YX")
     image = image.taking(storable(image.data, _OME_DTYPES), list(range(len(image.axes))))
-    notes = {AXES: image.axes, **({RECIPE: image.recipe} if image.recipe else {})}
+    notes = {AXES: image.axes, **_marks(image)}
     fields: dict[str, Any] = {"axes": image.axes, "MapAnnotation": notes}
     positions: dict[str, Any] = {}
     sizes = dict(zip(image.axes, image.shape, strict=True))
@@ -139,9 +160,10 @@ def _ome(image: Image, source: dict[str, Any]) -> tuple[Image, dict[str, Any]]:
             name = _OME_UNITS.get(unit, unit) if unit in METRES else "pixel"
             fields.update({f"PhysicalSize{letter}": step, f"PhysicalSize{letter}Unit": name})
             if start:
-                planes = math.prod(sizes[a] for a in outer)
-                positions[f"Position{letter}"] = [start] * planes
-                positions[f"Position{letter}Unit"] = [name] * planes
+                planes = list(np.ndindex(*(sizes[a] for a in outer)))
+                along = [plane[outer.index("Z")] if letter == "Z" else 0 for plane in planes]
+                positions[f"Position{letter}"] = [start + step * index for index in along]
+                positions[f"Position{letter}Unit"] = [name] * len(planes)
     if positions:
         fields["Plane"] = positions
     names = source.get("channels", [])
@@ -151,9 +173,8 @@ def _ome(image: Image, source: dict[str, Any]) -> tuple[Image, dict[str, Any]]:
 
 
 def _shaped(image: Image, source: dict[str, Any]) -> dict[str, Any]:
-    fields: dict[str, Any] = {"axes": source["axes"] if source and image.as_read else image.axes}
-    if image.recipe:
-        fields[RECIPE] = image.recipe
+    fields: dict[str, Any] = {"axes": (image.as_read and source.get("axes")) or image.axes}
+    fields |= _marks(image)
     if calibrated(image):
         steps = zip(image.spacing, image.units, image.origin, strict=True)
         fields["maxtree_calibration"] = dict(zip(fields["axes"], steps, strict=True))
@@ -165,6 +186,6 @@ def _shaped(image: Image, source: dict[str, Any]) -> dict[str, Any]:
 
 def _tags(image: Image) -> dict[str, Any]:
     """The standard resolution tags, for programs that read no description."""
-    if space_unit(image) in METRES:
+    if space_unit(image) in METRES and image.axes.rstrip("S").endswith(tuple("ZYX")):
         return {"resolution": _resolution(converted(image, "cm")), "resolutionunit": "CENTIMETER"}
     return {"resolution": _resolution(image), "resolutionunit": "NONE"}
