@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from napari_maxtree import io
-from napari_maxtree.io.formats import BY_EXTENSION, format_named
+from napari_maxtree.io.formats import BY_EXTENSION, ZARR, format_named
 
 Targets = dict[str, Path]  # by the name of the output
 
@@ -33,15 +33,13 @@ def targets_for(source: Path, options: Namespace, in_chunks: bool) -> Targets:
             stem += "_" + re.sub(r"[^\w-]+", "_", str(options.series))
         if options.format:
             extension = "." + options.format.lstrip(".")
-        elif (in_chunks and entry is not BY_EXTENSION[".zarr"]) or (
-            entry is BY_EXTENSION[".zarr"] and not extension
-        ):
+        elif (not extension) if entry is ZARR else in_chunks:
             extension = ".ome.zarr"
         elif not entry.writable:
             extension = entry.saved_as
         main = folder / (stem + extension)
     entry = format_named(main)
-    if in_chunks and entry is not BY_EXTENSION[".zarr"]:
+    if in_chunks and entry is not ZARR:
         raise ValueError(f"it is filtered in chunks, so the output must end in .zarr, not {main}")
     if folder is None and not main.absolute().parent.is_dir():
         raise ValueError(f"{main}: the folder {main.parent} does not exist")

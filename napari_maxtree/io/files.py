@@ -27,6 +27,7 @@ from napari_maxtree.io.image import Header, Image, Source
 from napari_maxtree.io.series import Choice
 from napari_maxtree.io.units import METRES
 from napari_maxtree.safety.atomic import atomic_path
+from napari_maxtree.safety.checks import in_native_type
 from napari_maxtree.safety.limits import free_memory, size_text
 
 PathLike = str | os.PathLike[str]
@@ -185,6 +186,7 @@ def load(path: Path, source: Source, *, lazy: bool = False, chunks: Any = None) 
             else "crop it, or convert it to OME-Zarr and filter it in blocks",
         )
         data = np.require(source.load(), image.dtype, ["C", "W", "E"]).reshape(image.shape)
+        data = in_native_type(data)
         return replace(
             image, data=dask.from_array(data, chunks or "auto", name=False) if dask else data
         )
@@ -227,8 +229,7 @@ def write(path: PathLike, image: Any, *, recipe: str | None = None) -> None:
         if not (entry is ZARR and hasattr(image.data, "chunks")):
             if not isinstance(image.data, np.ndarray):
                 _require_memory(image, "save it as OME-Zarr")
-            native = image.dtype.newbyteorder("=")
-            image = replace(image, data=np.asarray(image.data).astype(native, copy=False))
+            image = replace(image, data=in_native_type(np.asarray(image.data)))
         with atomic_path(path) as temporary:
             if entry is ZARR:
                 entry.code.save(temporary, image, replacing=path)

@@ -154,10 +154,17 @@ def header_for(image: Image) -> Any:
     old = image.header_of("FITS")
     if old is None or image.header is None:
         return None
-    source_axes, header = image.header.geometry[1][::-1], old.copy()
-    kept = [n + 1 for n, letter in enumerate(source_axes) if letter in image.axes]
-    if len(kept) != len(image.axes) or len(kept) == len(source_axes):
+    header, (shape, axes, spacing, _, origin, _) = old.copy(), image.header.geometry
+    kept = [n + 1 for n, letter in enumerate(axes[::-1]) if letter in image.axes]
+    if len(kept) != len(image.axes):
         return header
+    for n, length, start in zip(kept, image.shape[::-1], image.origin[::-1], strict=False):
+        if length == 1 < shape[-n]:  # one plane of many, which its origin tells
+            skipped = round(abs(start - origin[-n]) / spacing[-n])
+            header[f"CRPIX{n}"] = value_of(header, f"CRPIX{n}", 0.0) - skipped
+    if len(kept) == len(axes):
+        return header
+    old = header.copy()
     number = {axis: new + 1 for new, axis in enumerate(kept)}
     renamed = {}
     for key in old:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_maxtree.io.units import short_unit
+from napari_maxtree.safety.checks import native_type
 
 LETTERS = "TCZYXSPQ"
 SPATIAL = "ZYX"
@@ -261,4 +262,4 @@ def outlined(shape: Any, dtype: Any, axes: str = "", spacing: Any = (), **rest: 
     if not np.isfinite(rest.get("origin", 0.0)).all():
         rest["origin"] = np.nan_to_num(rest["origin"], posinf=0.0, neginf=0.0)
     axes = axes or "YX"[max(2 - len(shape), 0) :].rjust(len(shape), "Q")
-    return Image(Outline(shape, np.dtype(dtype).newbyteorder("=")), axes, steps, **rest)
+    return Image(Outline(shape, native_type(np.dtype(dtype))), axes, steps, **rest)

@@ -93,10 +93,16 @@ def _surviving(layer: Layer, letters: str | None = None) -> list[int] | None:
     source, shape = source_of(layer), _shape(layer)
     if source is None:
         return None
+
+    def fits(axis: int, length: int) -> bool:
+        # A result for one channel or frame keeps that axis, and its name.
+        one = length == 1 and letters is not None and source.axes[axis] not in "YX"
+        return one or length == source.shape[axis]
+
     fitting = [
         list(kept)
         for kept in combinations(range(len(source.axes.removesuffix("S"))), len(shape))
-        if tuple(source.shape[axis] for axis in kept) == shape
+        if all(map(fits, kept, shape))
         and letters in (None, "".join(source.axes[axis] for axis in kept))
     ]
     # Split Stack keeps the scales of the other axes, and takes the first axis away.

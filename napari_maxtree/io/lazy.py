@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_maxtree.io.errors import Refusal, blame, library
 from napari_maxtree.io.image import Image, Source
+from napari_maxtree.safety.checks import in_native_type
 
 Index = tuple[int, ...]
 Planes = Callable[[Iterable[Index]], Iterator[np.ndarray]]
@@ -47,7 +48,7 @@ class _Window:
     def __getitem__(self, key: Any) -> np.ndarray:
         with blame(self.path, "cannot be read (truncated or damaged?)"):
             try:
-                return np.array(self.fetch(self.path, key), dtype=self.dtype, order="C")
+                return in_native_type(np.array(self.fetch(self.path, key), self.dtype, order="C"))
             finally:  # afterwards, so that a change during the read shows too
                 for stamp in self.stamps:
                     stamp.check()

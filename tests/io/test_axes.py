@@ -42,7 +42,7 @@ def test_channels():
         (["time", "y", "x"], "TYX"),
         (["-4", "-3", "-2", "-1"], "QZYX"),
         (["x", "y", "z"], "XYZ"),
-        (["position", "channel", "row", "col"], "TCYX"),
+        (["position", "channel", "row", "col"], "PCYX"),
         (["y", "x", "rgb"], "YXS"),
     ],
 )

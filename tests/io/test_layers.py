@@ -26,19 +26,24 @@ def test_manifest_matches_the_format_table():
     assert [set(writer.filename_extensions) for writer in contributions.writers] == [writable] * 2
     claimed = tuple(pattern[1:] for pattern in contributions.readers[0].filename_patterns)
     left = {e for entry in FORMATS for e in entry.extensions if not e.endswith(claimed)}
-    assert left == {".png", ".jpg", ".jpeg", ".npy"}
+    assert left == {".png", ".jpg", ".jpeg", ".bmp", ".npy"}
 
 
-def test_declines_what_napari_opens_as_well(tmp_path):
+def test_takes_every_folder_that_it_can_read(tmp_path, plugins):
     import zarr
 
-    write(tmp_path / "a.png", DATA)
     zarr.create_array(tmp_path / "plain.zarr", data=DATA)
     zarr.open_group(tmp_path / "group.zarr", mode="w").create_array("a", data=DATA)
     write(tmp_path / "ome.zarr", IMAGE)
-    for name in ("a.png", "plain.zarr", "group.zarr", "."):
-        assert get_reader(str(tmp_path / name)) is None
-    assert get_reader(str(tmp_path / "ome.zarr")) is not None
+    (tmp_path / "pictures").mkdir()
+    for z, plane in enumerate(DATA):
+        write(tmp_path / "pictures" / f"{z}.png", plane)
+    for name in ("pictures", "plain.zarr", "group.zarr", "ome.zarr"):
+        (layer,) = ViewerModel().open(tmp_path / name, plugin="napari-maxtree")
+        assert np.array_equal(layer.data, DATA)
+    write(tmp_path / "a.png", DATA)
+    (tmp_path / "empty").mkdir()
+    assert get_reader(str(tmp_path / "a.png")) is get_reader(str(tmp_path / "empty")) is None
     assert open_in(ViewerModel(), tmp_path / "a.png").rgb
 
 
