@@ -55,15 +55,17 @@ def perimeter(quantities: Quantities) -> Array:
     lines = crofton.crossing_weights(quantities.spacing)
     unit = sum(weight for _, weight in lines) / 2**30
     weights = [round(weight / unit) for _, weight in lines]
+    flat = not quantities.passes.parent.any()
 
     def fill(nodes: Array, keys: Array, moves: Array, out: Array) -> None:
         for (step, _), weight in zip(lines, weights, strict=True):
-            outline.add_joined(keys, (moves * step)[np.nonzero(step)], weight, out.reshape(-1))
+            outline.add_joined(keys, (moves * step)[np.nonzero(step)], weight, flat, out.ravel())
 
     def crossed(joined: Array, area: Array) -> Array:
         return (area.astype(np.int64) * sum(weights) - joined[:, 0] * (area > 1)) * (2 * unit)
 
     joined = _summed(quantities, fill, (1, np.int64))
+    joined[0] = np.prod(quantities.shape - np.abs([step for step, _ in lines]), axis=1) @ weights
     return quantities.passes.each(crossed, joined, quantities.area)
 
 
@@ -94,11 +96,12 @@ def edge_contrast(quantities: Quantities) -> Array:
     grain = _grain(rungs, quantities.passes.node_map)
     faces = min(quantities.spacing) / np.array(quantities.spacing)
     whole = 2.0**20  # the largest face
+    flat = not quantities.passes.parent.any()
 
     def fill(nodes: Array, keys: Array, moves: Array, out: Array) -> None:
         values = rungs[nodes]
         for move, face in zip(moves, faces, strict=True):
-            outline.add_faces(keys, values, move, np.ceil(face * whole), face / grain, out)
+            outline.add_faces(keys, values, move, np.ceil(face * whole), face / grain, flat, out)
 
     def mean(sums: Array, area: Array) -> Array:
         size = (sums[:, outline.ENDS] - sums[:, outline.JOINED] * (area > 1)) / whole

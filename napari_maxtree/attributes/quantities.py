@@ -8,7 +8,7 @@ import numpy as np
 from napari_maxtree.attributes import moments
 from napari_maxtree.building.keys import order_flip
 from napari_maxtree.kernels import stability
-from napari_maxtree.kernels.accumulate import MAX, SUM, fold
+from napari_maxtree.kernels.accumulate import MAX, SUM
 from napari_maxtree.kernels.geometry import add_voxels
 from napari_maxtree.safety.checks import unsigned
 from napari_maxtree.scheduling import grid
@@ -61,9 +61,7 @@ class Quantities:
 
     def inherited(self, name: str, weights: Array) -> Array:
         """The sum over each node's descendants. Subtracting its own would lose digits."""
-        totals, below = self.climb(name, weights, SUM), np.zeros(weights.size)
-        fold(totals[1:, None], self.passes.parent[1:], 0, below[:, None], SUM)
-        return below
+        return self.passes.sum_children(self.climb(name, weights, SUM))
 
     def shape_attribute(self, attribute: int) -> Array:
         layout = moments.layout_for(attribute, self.shape)

@@ -3,6 +3,8 @@
 Arrays are flat views of a block with a margin of one voxel, whose own sums mean nothing. A voxel's
 key is its node's number, shifted left by 32 bits, plus its own place in the block; it is negative
 outside the image. Of two face neighbours, the lesser key's node is the first to hold both.
+In a `flat` tree, such as that of a label image, touching nodes may lie side by side: there only
+voxels of one node are joined, and the root's sums are not complete.
 """
 
 import numpy as np
@@ -18,13 +20,20 @@ INFINITE = 2.0**900
 
 
 @helper
-def _via(keys: Array, start: int, end: int, first: int, second: int, third: int) -> int:
+def _key(keys: Array, at: int, start: int, flat: bool) -> int:
+    """The key of a voxel on a path from `start`."""
+    return -1 if flat and (keys[ix(at)] ^ keys[ix(start)]) >> 32 else keys[ix(at)]
+
+
+@helper
+def _via(keys: Array, p: int, q: int, first: int, second: int, third: int, flat: bool) -> int:
     """The least key between two far corners of a cube, on the best path that starts by `first`."""
-    return min(keys[ix(start + first)], max(keys[ix(end - second)], keys[ix(end - third)]))
+    last = max(_key(keys, q - second, p, flat), _key(keys, q - third, p, flat))
+    return min(_key(keys, p + first, p, flat), last)
 
 
 @kernel
-def add_joined(keys: Array, moves: Array, weight: int, out: Array) -> None:
+def add_joined(keys: Array, moves: Array, weight: int, flat: bool, out: Array) -> None:
     """Add `weight` where each pair of voxels is first joined by face steps within its box.
 
     The pair is apart by 1 to 3 `moves`, each the offset of a face neighbour.
@@ -35,17 +44,20 @@ def add_joined(keys: Array, moves: Array, weight: int, out: Array) -> None:
         back, ahead = back + min(move, 0), ahead + max(move, 0)
     for p in range(-back, keys.size - ahead):
         q = p + back + ahead
-        key = min(keys[ix(p)], keys[ix(q)])
+        key = min(keys[ix(p)], _key(keys, q, p, flat))
         if moves.size == 2:
-            key = min(key, max(keys[ix(p + a)], keys[ix(p + b)]))
+            key = min(key, max(_key(keys, p + a, p, flat), _key(keys, p + b, p, flat)))
         elif moves.size == 3:
-            paths = _via(keys, p, q, a, b, c), _via(keys, p, q, b, c, a), _via(keys, p, q, c, a, b)
-            key = min(key, max(paths))
-        out[ix(key & _PLACE)] += weight
+            widest = max(_via(keys, p, q, a, b, c, flat), _via(keys, p, q, b, c, a, flat))
+            key = min(key, max(widest, _via(keys, p, q, c, a, b, flat)))
+        if key >= 0:
+            out[ix(key & _PLACE)] += weight
 
 
 @kernel
-def add_faces(keys: Array, rungs: Array, move: int, face: float, scale: float, out: Array) -> None:
+def add_faces(
+    keys: Array, rungs: Array, move: int, face: float, scale: float, flat: bool, out: Array
+) -> None:
     """Add the faces across one axis to the columns of `out`, and `scale` × the fall across each."""
     for p in range(keys.size - move):
         q = p + move
@@ -53,7 +65,8 @@ def add_faces(keys: Array, rungs: Array, move: int, face: float, scale: float, o
         if key >= 0:
             out[ix(p), ENDS] += face
             out[ix(q), ENDS] += face
-            out[ix(key & _PLACE), JOINED] += 2 * face
+            if _key(keys, q, p, flat) >= 0:
+                out[ix(key & _PLACE), JOINED] += 2 * face
             if rungs[ix(p)] != rungs[ix(q)]:
                 fall = np.rint((rungs[ix(p)] - rungs[ix(q)]) * scale)
                 fall = min(max(fall, -INFINITE), INFINITE)

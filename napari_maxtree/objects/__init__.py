@@ -8,6 +8,16 @@ from napari_maxtree.objects.finishing import (
     GrowToOutline,
     GrowToWalls,
     Split,
+    Trim,
 )
 
-__all__ = ["FINISHES", "DropBorder", "FillHoles", "Finish", "GrowToOutline", "GrowToWalls", "Split"]
+__all__ = [
+    "FINISHES",
+    "DropBorder",
+    "FillHoles",
+    "Finish",
+    "GrowToOutline",
+    "GrowToWalls",
+    "Split",
+    "Trim",
+]

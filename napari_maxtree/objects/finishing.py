@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_maxtree.kernels.basins import note_surroundings
-from napari_maxtree.objects import necks
+from napari_maxtree.objects import necks, trimming
 from napari_maxtree.safety import checks
 from napari_maxtree.safety.operations import Operation, Parameter, parameter
 from napari_maxtree.scheduling.team import Team
@@ -211,6 +211,36 @@ class GrowToWalls(Finish):
 
 
 @dataclass(frozen=True)
+class Trim(Finish):
+    """Keep the parts of each object that stand out from the background around it.
+
+    Parameters
+    ----------
+    contrast : float
+        By how many grey levels they must exceed the strongest background voxel beside the object.
+    least : int
+        Parts of fewer voxels are dropped.
+
+    Examples
+    --------
+    >>> image = np.array([1, 2, 9, 9, 3, 8, 2, 1])
+    >>> Trim(5).apply(image > 1, image)
+    array([0, 0, 1, 1, 0, 2, 0, 0], dtype=int32)
+    """
+
+    name = "trim"
+    label = "Drop faint parts"
+    hint = "Keeps the parts of each object that stand out from the background around it."
+    contrast: float = parameter(Parameter("Contrast", "In grey levels.", 10, 0))
+    least: int = parameter(Parameter("Smallest part", "In voxels.", 1, 1, whole=True), 1)
+
+    def _finish(
+        self, labels: Array, frame: Array, spacing: Spacing, kind: str, team: Team
+    ) -> Array:
+        return trimming.trim(labels, frame, kind, self.contrast, self.least, team)
+
+
+@dataclass(frozen=True)
 class DropBorder(Finish):
     """Drop the objects that touch the image's border, and so may be cut off.
 
@@ -262,5 +292,5 @@ def _flood(
 
 
 FINISHES: dict[str, type[Finish]] = {
-    each.name: each for each in (FillHoles, Split, GrowToOutline, GrowToWalls, DropBorder)
+    each.name: each for each in (FillHoles, Split, GrowToOutline, GrowToWalls, Trim, DropBorder)
 }

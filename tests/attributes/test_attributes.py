@@ -70,8 +70,10 @@ def test_accumulate(operation, dtype, block_voxels):
         tree, _, nodes = random_case(rng, block_voxels, "u1")
         values = naive.random_image(rng, tree.shape, np.dtype(dtype).newbyteorder("="))
         values = np.asfortranarray(values.astype(dtype))
-        expected = [getattr(values.flat[list(node.voxels)], operation)() for node in nodes]
-        np.testing.assert_array_equal(tree.accumulate(values, operation), expected)
+        reduce = {"sum": sum, "min": min, "max": max}[operation]
+        expected = [reduce(values.flat[list(node.voxels)].tolist()) for node in nodes]
+        found = tree.accumulate(values, operation)
+        np.testing.assert_array_equal(found, np.array(expected, found.dtype))
 
 
 def shape_in_frame(shape, **options):

@@ -59,3 +59,17 @@ def test_the_outline_of_a_long_signal_is_summed_in_slabs():
     signal = np.tile(np.float32([0, 3, 3, 1, 0]), 120_000)
     tree = mt.build(signal, algorithm="union_find")
     np.testing.assert_array_equal(np.unique(tree.attribute("edge_contrast")), [0, 2, 2.5])
+
+
+@pytest.mark.parametrize("shape", [(9, 11), (4, 5, 6)])
+def test_touching_ids_each_have_the_outline_that_they_have_alone(shape):
+    labels = np.random.default_rng(3).choice([0, 5, 5, 6, 6, 9], shape)
+    labels.flat[7] = 2
+    tree = mt.build(labels, categories=True)
+    alone = [
+        mt.build(labels == k, categories=True).attribute("perimeter")[1] for k in tree.level[1:]
+    ]
+    whole = label_perimeters(np.ones(shape, int))[1]
+    np.testing.assert_allclose(tree.attribute("perimeter"), [whole, *alone])
+    pair = mt.build(np.pad([[5, 5, 6, 6]] * 3, 1), categories=True)
+    np.testing.assert_allclose(pair.attribute("edge_contrast"), [0, 0.7, 0.7])

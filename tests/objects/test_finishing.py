@@ -110,15 +110,16 @@ def test_an_axis_of_length_one_is_no_border():
 @pytest.mark.parametrize("finish", objects.FINISHES.values())
 def test_any_frame_gives_new_int32_labels_whatever_the_numbering(finish):
     rng = np.random.default_rng(3)
+    finish = finish(**{name: each.start for name, each in finish.parameters().items()})
     for shape in [(1,), (9,), (1, 8), (8, 9), (4, 1, 5), (4, 5, 6)]:
         frame = rng.choice([np.nan, np.inf, -np.inf, 0, 1, 2], shape)
         for labels in (np.zeros(shape, int), np.ones(shape, int), rng.integers(0, 3, shape)):
             labels = labels.astype(np.int32)
             labels.flags.writeable = False
-            done = finish().apply(labels, frame)
+            done = finish.apply(labels, frame)
             assert (done.shape, done.dtype) == (shape, np.int32)
             assert not np.shares_memory(done, labels)
-            other = finish().apply(np.array([0, 9, 4])[labels], frame, team=Team(1))
+            other = finish.apply(np.array([0, 9, 4])[labels], frame, team=Team(1))
             pairs = set(zip(done.flat, other.flat, strict=True))
             assert len(pairs) == np.unique(done).size == np.unique(other).size
 
