@@ -1,8 +1,8 @@
 """Replace a file or folder all at once, so that a full disk or a kill leaves the old one whole."""
 
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,7 +16,9 @@ def atomic_path(target: str | os.PathLike[str]) -> Iterator[Path]:
     target, so libraries that go by the extension work. A link is written through.
     """
     final = Path(os.path.realpath(target))
-    staging = Path(tempfile.mkdtemp(prefix=".maxtree-", suffix=".partial", dir=final.parent))
+    # Not mkdtemp: its folder shuts out other users' workers, and on Windows hands that on.
+    staging = final.parent / f".maxtree-{secrets.token_hex(6)}.partial"
+    staging.mkdir()
     path = staging / Path(os.path.abspath(target)).name
     try:
         yield path

@@ -1,11 +1,11 @@
 """How large an image may be: refuses, before anything is allocated, what cannot fit."""
 
 import math
-from contextlib import suppress
-from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
+
+from napari_maxtree.safety import cgroups
 
 MAX_VOXELS = 2**31 - 2  # voxels and nodes are numbered in int32
 _ADVICE = "crop it, or filter it chunk by chunk with filter_blocks (--chunks on the command line)"
@@ -21,18 +21,13 @@ def size_text(size: float) -> str:
 
 
 def free_memory() -> int:
-    """The bytes that this process can still get, also inside a container."""
+    """The bytes that this process can still get, also in a container or a cluster's job."""
     import psutil
 
-    free = int(psutil.virtual_memory().available)
-    with suppress(OSError, ValueError, KeyError):  # no control group, or one without a limit
-        group = Path("/sys/fs/cgroup")
-        use = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
-        free = min(free, int((group / "memory.max").read_text()) - int(use["anon"]))
-    return free
+    return int(min(psutil.virtual_memory().available, cgroups.free_memory()))
 
 
-def build_bytes(shape: tuple[int, ...], dtype: Any) -> int:
+def build_bytes(shape: tuple[int, ...], dtype: DTypeLike) -> int:
     """The peak memory, beyond the input, of a build and one filter on noisy data."""
     per_voxel = {1: 10, 2: 14, 4: 28, 8: 40}[np.dtype(dtype).itemsize]
     return math.prod(map(int, shape)) * per_voxel
@@ -50,7 +45,7 @@ def check_memory(what: str, voxels: int, needed: int) -> None:
         )
 
 
-def check_fits(shape: tuple[int, ...], dtype: Any, layers: int = 1) -> None:
+def check_fits(shape: tuple[int, ...], dtype: DTypeLike, layers: int = 1) -> None:
     """Raise MemoryError unless a tree can be built. A connectivity mask is a second layer."""
     what = f"the tree of a {'×'.join(map(str, shape))} {np.dtype(dtype).name} image"
     check_memory(what, math.prod(map(int, shape)) * layers, build_bytes(shape, dtype) * layers)

@@ -1,11 +1,14 @@
 """Runs kernels on threads, reports progress, and stops promptly when told to."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
+from functools import cache
 from typing import Any, Self, TypeVar
 
+from napari_maxtree.safety import cgroups
 from napari_maxtree.scheduling import idle_threads
 
 Item = TypeVar("Item")
@@ -15,12 +18,13 @@ Progress = Callable[[float], object]
 # Elements per task: worth a thread's wake-up, yet short enough to balance and to interrupt.
 SPAN = 1 << 19
 
+_cpu_quota = cache(cgroups.cpu_quota)  # every small pass asks
+
 
 def usable_cores() -> int:
-    """The number of cores that this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """The number of cores that this process may run on, and that its quota can keep busy."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(cores or 1, _cpu_quota()))
 
 
 class _StoppedError(Exception):

@@ -82,3 +82,19 @@ def test_link_and_permissions_survive(tmp_path):
     assert link.is_symlink()
     assert real.read_text() == "new"
     assert real.stat().st_mode & 0o777 == 0o640
+
+
+@pytest.mark.skipif(os.name == "nt", reason="POSIX modes")
+@pytest.mark.parametrize("umask", [0o002, 0o027])
+def test_permissions_are_those_of_any_new_file_and_folder(tmp_path, umask):
+    tmp_path.chmod(0o2775)
+    before = os.umask(umask)
+    try:
+        (tmp_path / "folder").mkdir()
+        (tmp_path / "file").touch()
+        with atomic_path(tmp_path / "result") as path:
+            assert path.parent.stat().st_mode == (tmp_path / "folder").stat().st_mode
+            path.touch()
+    finally:
+        os.umask(before)
+    assert (tmp_path / "result").stat().st_mode == (tmp_path / "file").stat().st_mode
