@@ -156,7 +156,10 @@ def save(path: Path, image: Image) -> None:
     if image.categories or header["intent_code"] == _LABELS:
         header.set_intent(_LABELS if image.categories else 0)
     with zipping(path) as file:
-        nifti.to_stream(file)
+        if path.suffix.lower() == ".bz2":  # nibabel seeks, which bzip2 cannot
+            file.write(nifti.to_bytes())
+        else:
+            nifti.to_stream(file)
 
 
 def _fitted(image: Image) -> Image:

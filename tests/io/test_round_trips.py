@@ -10,6 +10,7 @@ import pytest
 import tifffile
 
 from napari_maxtree.io import FileError, Image, describe, read, write
+from tests.io.helpers import ramp
 
 VOLUMES = [
     ".tif",
@@ -26,10 +27,6 @@ VOLUMES = [
 DTYPES = ["?", "u1", "i1", "u2", ">i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8"]
 WIDENED = {".tif": "", ".npy": "", ".zarr": "", ".ome.tif": "? f2", ".mrc": "? u1"}
 REFUSED = {".ome.tif": "u8 i8", ".mrc": "u4 i4 u8 i8 f8"}
-
-
-def ramp(*shape, dtype="u2"):
-    return (np.arange(np.prod(shape)) % 251).astype(dtype).reshape(shape)
 
 
 def extremes(dtype):
