@@ -1,51 +1,56 @@
 """A recipe applied chunk by chunk to an image too large for memory."""
 
 import os
-import uuid
+import threading
 from collections.abc import Callable
-from typing import Any
+from contextlib import ExitStack
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
+from napari_maxtree.blocks.schedulers import on_cluster, on_threads
 from napari_maxtree.io import Image, write
 from napari_maxtree.recipe import Recipe
 from napari_maxtree.recipe.chunks import apply_in_blocks
 from napari_maxtree.widgets.model.jobs import Progress
 
-# Tasks find their job's listener here by name. Dask's own callbacks are global, and would also
-# count and cancel the slices that napari reads meanwhile.
-_LISTENERS: dict[str, Callable[[Any], None]] = {}
+if TYPE_CHECKING:
+    from dask.array import Array
+
+# The rest is for the coarser levels of the pyramid.
+_FILTERING_SHARE = 0.95
 
 
 def filter_to_zarr(
     recipe: Recipe,
-    data: Any,
+    data: "Array",
     path: str | os.PathLike[str],
-    as_image: Callable[[Any], Image],
+    as_image: Callable[["Array"], Image],
     progress: Progress,
 ) -> None:
-    """Write the recipe's output for a Dask array. Raising from `progress` leaves no file."""
-    job = uuid.uuid4().hex
-    result = _announced(apply_in_blocks(recipe, _announced(data, job, "read")), job, "made")
-    seen: set[Any] = set()
+    """Write the recipe's output, on the current `distributed.Client` if there is one.
 
-    def listener(block: Any) -> None:
-        seen.add(block)
-        progress(0.95 * len(seen) / (data.npartitions + result.npartitions))
+    Raising from `progress` leaves no file.
+    """
+    import dask.base
+    import dask.threaded
 
-    _LISTENERS[job] = listener
-    try:
-        write(path, as_image(result))
-    finally:
-        del _LISTENERS[job]
+    image, thread = as_image(apply_in_blocks(recipe, data)), threading.get_ident()
+    usual = dask.base.get_scheduler() or dask.threaded.get
+    client = getattr(usual, "__self__", None)
+    watched = partial(on_cluster, client) if hasattr(client, "run_on_scheduler") else on_threads
+    reached = 0.0
 
+    def report(fraction: float) -> None:
+        nonlocal reached
+        reached = max(reached, fraction)  # a cluster forgets the tasks that it has finished
+        progress(_FILTERING_SHARE * reached)
 
-def _announced(array: Any, job: str, stage: str) -> Any:
-    meta = np.empty((0,) * array.ndim, array.dtype)
-    return array.map_blocks(_announce, job, stage, dtype=array.dtype, meta=meta)
+    def compute(*args: Any, **options: Any) -> Any:
+        if threading.get_ident() != thread:  # napari, reading a slice
+            return usual(*args, **options)
+        setting.close()  # Dask's settings are global, so ours ends as soon as it has served
+        return watched(report, *args, **options)
 
-
-def _announce(block: np.ndarray, job: str, stage: str, block_id: Any = None) -> np.ndarray:
-    if listener := _LISTENERS.get(job):
-        listener((stage, block_id))
-    return block
+    with ExitStack() as setting:
+        setting.enter_context(dask.config.set(scheduler=compute))
+        write(path, image)

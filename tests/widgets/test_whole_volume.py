@@ -1,0 +1,87 @@
+"""A layer too large for one tree: tuned on a region, then filtered in chunks."""
+
+import time
+from contextlib import contextmanager, nullcontext
+
+import dask.array as da
+import numpy as np
+import pytest
+
+import napari_maxtree as mt
+from napari_maxtree.safety import limits
+from tests.widgets.user import PATIENCE
+
+
+def tune_on_a_region(user, data):
+    user.monkeypatch.setattr(limits, "MAX_VOXELS", data.size - 1)
+    user.start(data, contrast_limits=(0, 255), scale=(2, 2, 2))
+    assert user.explorer.tree is None
+    user.viewer.scene.camera.zoom *= 3
+    user.click("offer")
+
+
+def test_a_layer_too_large_is_tuned_on_the_region_in_view(user, phantom):
+    tune_on_a_region(user, da.from_array(phantom, chunks=32))
+    assert "cut at its edge" in user.read("notice")
+    user.type("threshold_value", 9)
+    corner = np.rint(user.live.translate / 2).astype(int)
+    region = phantom[tuple(map(slice, corner, corner + user.result.shape))]
+    assert corner.min() > 0
+    np.testing.assert_array_equal(user.result, mt.area_opening(region, 9))
+
+
+@pytest.mark.parametrize("output", ["filtered", "residue"])
+def test_applying_to_the_whole_volume(user, viewer, phantom, tmp_path, output):
+    tune_on_a_region(user, da.from_array(phantom, chunks=32))
+    user.type("threshold_value", 90)
+    user.choose("output", output)
+    user.with_file("apply_whole", tmp_path / "whole.ome.zarr")
+    user.monkeypatch.undo()
+    layer = viewer.layers[-1]
+    data = layer.data[0] if layer.multiscale else layer.data
+    assert isinstance(data, da.Array)
+    np.testing.assert_array_equal(data, user.explorer.recipe.apply(phantom))
+    assert mt.read(tmp_path / "whole.ome.zarr").spacing == (2, 2, 2)
+
+
+@contextmanager
+def cluster(folder):
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(folder)}
+    with LocalCluster(n_workers=1, threads_per_worker=2, **options) as local, Client(local):
+        yield local
+
+
+@pytest.mark.parametrize("where", ["threads", "cluster"])
+def test_the_whole_volume_shows_progress_and_cancels(user, phantom, tmp_path, where):
+    gate, target = tmp_path / "closed", tmp_path / "results" / "whole.ome.zarr"
+    target.parent.mkdir()
+
+    def read(chunk, block_id=None):
+        while block_id == (1, 1, 1) and gate.exists():  # a file, which a worker's process sees
+            time.sleep(0.02)
+        return chunk
+
+    tune_on_a_region(user, da.from_array(phantom, chunks=32).map_blocks(read, meta=phantom[:0]))
+    user.type("threshold_value", 90)
+    with cluster(tmp_path) if where == "cluster" else nullcontext() as local:
+        gate.touch()
+        try:
+            user.with_file("apply_whole", target, wait=False)
+            job = user.state.job
+            user.qtbot.waitUntil(lambda: job.fraction > 0.05, timeout=PATIENCE)
+            user.qtbot.waitUntil(lambda: 5 <= user.find("progress").value() < 95)
+            user.click("cancel", wait=False)
+            assert "Cancelled" in user.read("notice")
+            if local:  # the work is dropped, not left to run to its end
+                user.qtbot.waitUntil(lambda: not local.scheduler.tasks, timeout=PATIENCE)
+        finally:
+            gate.unlink()
+        user.settle()
+        assert job.fraction < 0.9
+        assert list(target.parent.iterdir()) == []
+        user.with_file("apply_whole", target)
+        assert local is None or local.scheduler.n_tasks > 16
+    user.monkeypatch.undo()
+    np.testing.assert_array_equal(mt.read(target).data, mt.area_opening(phantom, 90))
