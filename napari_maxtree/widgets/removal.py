@@ -1,8 +1,9 @@
 """Keeps the removal of a layer from upsetting napari's OpenGL state."""
 
 from contextlib import suppress
-from typing import Any
 
+from napari.components import ViewerModel
+from napari.layers import Layer
 from qtpy.QtWidgets import QOpenGLWidget, QWidget
 
 
@@ -13,9 +14,9 @@ class LayerRemover:
     Calling this removes a layer safely; until `close`, the user's own removals are safe too.
     """
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer
-        self._canvas: Any = None
+        self._canvas: QOpenGLWidget | None = None
         viewer.layers.events.removing.connect(self._use_canvas)
 
     def close(self) -> None:
@@ -27,7 +28,7 @@ class LayerRemover:
         canvases = docked.findChildren(QOpenGLWidget)
         self._canvas = max(canvases, key=lambda each: each.height(), default=self._canvas)
 
-    def __call__(self, layer: Any) -> None:
+    def __call__(self, layer: Layer) -> None:
         if layer in self._viewer.layers:
             self._use_canvas()
             self._viewer.layers.remove(layer)

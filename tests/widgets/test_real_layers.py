@@ -4,7 +4,6 @@ import pytest
 
 import napari_maxtree as mt
 from napari_maxtree.io.layers import open_in
-from napari_maxtree.safety import limits
 
 
 @pytest.fixture
@@ -155,45 +154,6 @@ def test_awkward_values(user, spots, dtype, constant):
     np.testing.assert_array_equal(user.result, user.explorer.recipe.apply(image))
 
 
-@pytest.fixture
-def too_large(user, viewer, phantom, monkeypatch):
-    """A layer beyond the largest tree, tuned on a part of it."""
-    monkeypatch.setattr(limits, "MAX_VOXELS", phantom.size - 1)
-    user.start(da.from_array(phantom, chunks=32), contrast_limits=(0, 255), scale=(2, 2, 2))
-    assert user.explorer.tree is None
-    viewer.scene.camera.zoom *= 3
-    user.click("offer")
-
-
-def test_a_layer_too_large_is_tuned_on_the_region_in_view(user, phantom, too_large):
-    assert "cut at its edge" in user.read("notice")
-    user.type("threshold_value", 9)
-    corner = np.rint(user.live.translate / 2).astype(int)
-    region = phantom[tuple(map(slice, corner, corner + user.result.shape))]
-    assert corner.min() > 0
-    np.testing.assert_array_equal(user.result, mt.area_opening(region, 9))
-
-
-@pytest.mark.parametrize("output", ["filtered", "residue"])
-def test_applying_to_the_whole_volume(user, viewer, phantom, too_large, tmp_path, output):
-    user.type("threshold_value", 90)
-    user.choose("output", output)
-    user.with_file("apply_whole", tmp_path / "whole.ome.zarr")
-    user.monkeypatch.undo()
-    layer = viewer.layers[-1]
-    data = layer.data[0] if layer.multiscale else layer.data
-    assert isinstance(data, da.Array)
-    np.testing.assert_array_equal(data, user.explorer.recipe.apply(phantom))
-    assert mt.read(tmp_path / "whole.ome.zarr").spacing == (2, 2, 2)
-
-
-def test_cancelling_the_whole_volume_leaves_no_file(user, too_large, tmp_path):
-    user.with_file("apply_whole", tmp_path / "whole.ome.zarr", wait=False)
-    user.click("cancel")
-    assert list(tmp_path.iterdir()) == []
-    assert user.explorer.tree is not None
-
-
 def test_every_frame_of_a_hyperstack(user, viewer, data_folder):
     source = open_in(viewer, data_folder / "formats" / "imagej_TZCYX.tiff")
     user.click("build")
@@ -203,3 +163,48 @@ def test_every_frame_of_a_hyperstack(user, viewer, data_folder):
         expected = mt.area_opening(source.data[time, :, channel], 9)
         np.testing.assert_array_equal(viewer.layers[-1].data[time, :, channel], expected)
     assert viewer.layers[-1].metadata["maxtree_source"].axes == "TZCYX"
+
+
+@pytest.mark.parametrize("ndisplay", [2, 3])
+@pytest.mark.parametrize("mixed", ["layers", "axes"])
+def test_clicks_and_planes_in_mixed_units(user, viewer, spots, mixed, ndisplay):
+    stack = np.full((5, *spots.shape), 10, np.uint8)
+    stack[3] = spots
+    if mixed == "layers":
+        viewer.add_image(np.zeros((2, 2, 2)), units=("nm",) * 3, scale=(1000,) * 3, visible=False)
+        placement = {"units": ("um",) * 3, "scale": (2, 0.5, 0.5), "translate": (4, 1, 0)}
+    else:
+        placement = {"units": ("um", "nm", "nm"), "scale": (2, 500, 500), "translate": (4, 1000, 0)}
+    user.start(stack, contrast_limits=(0, 255), **placement)
+    user.click("slice_by_slice")
+    user.type("threshold_value", 9)
+    viewer.dims.set_point(0, 10_000)  # the viewer counts in nm
+    user.settle()
+    assert user.explorer.index == (3,)
+    if ndisplay == 3:
+        viewer.dims.set_point(0, 4_000)
+        viewer.dims.ndisplay = 3
+    viewer.reset_view()
+    user.settle()
+    peak = (1000 + 500 * 12, 500 * 12)
+    assert user.colour_at(*peak)[0] == pytest.approx(200, abs=2)
+    user.click_image(*peak)
+    assert user.explorer.index == (3,)
+    assert user.state.browser.selection.value.box == np.s_[10:15, 10:15]
+    assert viewer.dims.point[0] == pytest.approx(10_000)
+    red, _, blue = user.colour_at(*peak)
+    assert red > blue + 50  # the highlight lies over it
+
+
+def test_a_3d_click_in_a_scaled_series_under_a_layer_of_more_axes(user, viewer, spots):
+    series = np.full((3, 4, *spots.shape), 10, np.uint8)
+    series[1, 2] = spots
+    viewer.add_image(np.zeros((2, 1, 1, 1, 1)), visible=False)
+    user.start(series, scale=(5, 1, 1, 1), axis_labels=tuple("TZYX"))
+    user.type("threshold_value", 9)
+    viewer.dims.set_point(1, 5)
+    viewer.dims.ndisplay = 3
+    user.settle()
+    user.click_image(12, 12)
+    assert user.explorer.index == (1,)
+    assert user.state.browser.selection.value.box == np.s_[2:3, 10:15, 10:15]

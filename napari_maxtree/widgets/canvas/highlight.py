@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from napari.layers import Image
+from napari.layers import Image, Layer
 
 from napari_maxtree.widgets.model.browser import Browser, Selection
 from napari_maxtree.widgets.model.explorer import Explorer
@@ -20,10 +20,12 @@ _COLORMAP = {"name": "max-tree selection", "colors": [COLOUR + "00", COLOUR + "f
 class Highlight:
     """The layer holds only the node's bounding box, so it is small for all but huge nodes."""
 
-    def __init__(self, explorer: Explorer, browser: Browser, remove: Callable[[Any], None]) -> None:
+    def __init__(
+        self, explorer: Explorer, browser: Browser, remove: Callable[[Layer], None]
+    ) -> None:
         self._remove = remove
         self._explorer, self._browser, self._viewer = explorer, browser, explorer.viewer
-        self.layer: Any = None
+        self.layer: Image | None = None
         self._shown: Selection | None = None
         self._placement: dict[str, Any] = {}
         explorer.changed.connect(self._follow)
@@ -53,7 +55,7 @@ class Highlight:
             mask[selection.box] = selection.mask
         mask, corner = np.expand_dims(mask, frames.others), frames.key(explorer.index, start)
         placement = source.placement(corner)
-        if self.layer in layers:
+        if self.layer is not None and self.layer in layers:
             if not self.layer.visible:  # first: a hidden layer keeps its old extent
                 self.layer.visible = True
             for name in ("scale", "translate", "rotate", "shear", "affine"):

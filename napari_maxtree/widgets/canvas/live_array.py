@@ -1,53 +1,103 @@
-"""The data of the live layer: an array that always reads as the current result."""
+"""The data of the live layer: one result, as an array that computes only what is read."""
 
 import math
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import ArrayLike, DTypeLike
 
 from napari_maxtree.widgets.model.result import Result
 
-_READING_METHODS = {"min", "max", "sum", "mean", "std", "any", "all", "astype", "copy", "tolist"}
+Key = tuple[int | slice, ...]
+Sketch = Callable[[Key], np.ndarray]
+
+_EDITING_METHODS = {"fill", "partition", "put", "setfield", "sort"}
 
 
 class LiveArray(NDArrayOperatorsMixin):
-    """Indexing computes just that part; `numpy.asarray` gives the whole.
+    """Indexing computes just that part; all else that an array offers computes the whole.
 
-    `preview` may answer in place of the result, which it does only when napari asks in order to
-    draw. So drawing never waits, and scripts and writers never get anything partial or old.
+    It stands for one result for good: other settings make another array. Once the live layer has
+    let go of it, it can be edited, and from the first edit on it holds all its voxels.
     """
 
-    def __init__(self, result: Result, preview: Callable[[Any], np.ndarray | None]) -> None:
-        self.result, self._preview = result, preview
+    def __init__(self, result: Result) -> None:
+        self.result = result
+        self.locked = True
         self.shape, self.dtype = result.shape, result.dtype
         self.ndim, self.size = len(self.shape), math.prod(self.shape)
+        self.itemsize, self.nbytes = self.dtype.itemsize, self.size * self.dtype.itemsize
+        self.edited: np.ndarray | None = None
+        self._sketches: dict[int, Sketch] = {}
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """As any proxy does: scikit-image, for one, refuses what `isinstance` calls no array."""
+        return np.ndarray
+
+    @contextmanager
+    def lent(self, sketch: Sketch) -> Iterator[None]:
+        """Let `sketch` answer the first indexing in this block, by this thread alone."""
+        thread = threading.get_ident()
+        self._sketches[thread] = sketch
+        try:
+            yield
+        finally:
+            self._sketches.pop(thread, None)
 
     def __repr__(self) -> str:
-        return f"<live max-tree result, {self.shape} {self.dtype}; use numpy.asarray>"
+        return f"<max-tree result, {self.shape} {self.dtype}, computed where it is read>"
 
     def __len__(self) -> int:
         return self.shape[0]
 
-    def __getitem__(self, key: Any) -> np.ndarray:
-        drawn = self._preview(key)
-        return self.result.read(key) if drawn is None else drawn
+    def __bool__(self) -> bool:
+        return bool(np.asarray(self))
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.asarray(self.result.read(), dtype)
+    def __getitem__(self, key: Any) -> np.ndarray:
+        if sketch := self._sketches.pop(threading.get_ident(), None):
+            return sketch(key)
+        return self.result.read(key) if self.edited is None else self.edited[key]
+
+    def __setitem__(self, key: Any, values: ArrayLike) -> None:
+        self._editable()[key] = values
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        if self.edited is None:
+            return np.asarray(self.result.read(), dtype)
+        return np.asarray(self.edited, dtype, copy=copy)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        if any(isinstance(each, LiveArray) for each in options.get("out", ())):
-            raise TypeError('the live result cannot be edited: use "Keep as layer" first')
+        if "out" in options:
+            options["out"] = tuple(map(_target, options["out"]))
+        if method == "at":
+            inputs = (_target(inputs[0]), *inputs[1:])
         arrays = (np.asarray(each) if isinstance(each, LiveArray) else each for each in inputs)
         return getattr(ufunc, method)(*arrays, **options)
 
     def __getattr__(self, name: str) -> Any:
-        if name not in _READING_METHODS:
-            raise AttributeError(f"the live result has no {name!r}: use numpy.asarray(layer.data)")
-        return lambda *args, **options: getattr(np.asarray(self), name)(*args, **options)
+        if name.startswith("_") or not hasattr(np.ndarray, name):
+            raise AttributeError(f"an array has no attribute {name!r}")
+        if not callable(getattr(np.ndarray, name)):
+            return getattr(np.asarray(self), name)
+        whole = self._editable if name in _EDITING_METHODS else self.__array__
+        return lambda *args, **options: getattr(whole(), name)(*args, **options)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy, such as napari's Duplicate Layer makes, is a plain array."""
-        return np.asarray, (np.asarray(self),)
+        return np.asarray, (np.array(self),)
+
+    def _editable(self) -> np.ndarray:
+        if self.locked:
+            raise TypeError('the live result cannot be edited: use "Keep as layer" first')
+        if self.edited is None:
+            self.edited = self.result.read()
+        return self.edited
+
+
+def _target(array: np.ndarray | LiveArray) -> np.ndarray:
+    return array._editable() if isinstance(array, LiveArray) else array

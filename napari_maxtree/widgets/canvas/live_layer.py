@@ -1,30 +1,32 @@
 """The one output layer that follows the sliders."""
 
 import math
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
-from napari.layers import Layer
+from napari.layers import Image, Labels, Layer
 
 from napari_maxtree.io.layers import RECIPE
-from napari_maxtree.widgets.canvas.live_array import LiveArray
+from napari_maxtree.widgets.canvas.contrast import Contrast
+from napari_maxtree.widgets.canvas.drawing import Drawing
+from napari_maxtree.widgets.canvas.leftovers import LIVE, disown, make_plain
+from napari_maxtree.widgets.canvas.live_array import Key, LiveArray
 from napari_maxtree.widgets.model.explorer import Explorer
 from napari_maxtree.widgets.model.jobs import Progress
-from napari_maxtree.widgets.model.layer_watch import TRANSIENT, Links
+from napari_maxtree.widgets.model.layer_watch import TRANSIENT
+from napari_maxtree.widgets.model.links import Links
 from napari_maxtree.widgets.model.result import Result
-from napari_maxtree.widgets.model.source import LOOKS, SUFFIXES, contrast_of, is_labels, stretched
+from napari_maxtree.widgets.model.source import LOOKS, SUFFIXES, is_labels
 
-_DIMS_EVENTS = "ndisplay order point margin_left margin_right"
+_PLACEMENT = "translate rotate shear affine"
 # A slice of this size is filtered on the spot when the user steps to it.
 _QUICK_VOXELS = 1 << 20
-# A result whose frames lack trees is still worth finishing, unasked, up to this size.
-_SMALL_VOXELS = 1 << 25
+# Whoever listens to the layer may read all of it, so they hear of a drag only when it pauses.
+_PAUSE_SECONDS = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,126 +34,103 @@ class Picture:
     """The part of a result that napari draws."""
 
     result: Result
-    key: Any
+    key: Key
     array: np.ndarray
 
 
 class LiveLayer:
-    def __init__(self, explorer: Explorer, remove: Callable[[Any], None]) -> None:
+    """Its data is the current result at once; its picture follows from the background."""
+
+    def __init__(self, explorer: Explorer, remove: Callable[[Layer], None]) -> None:
         self._remove = remove
-        self._explorer, self._viewer = explorer, explorer.viewer
-        self.layer: Any = None
+        self._explorer, self._viewer, self._jobs = explorer, explorer.viewer, explorer.jobs
         self.picture: Picture | None = None
         self.seconds: float | None = None
+        self._drawing: Drawing | None = None
+        self._contrast: Contrast | None = None
         self._result: Result | None = None
-        self._key: Any = None  # what napari asked for last
-        self._requested: tuple[Result, Any] | None = None
-        self._drawing = False
-        self._fitted_to: Any = None
-        self._seen: Any = None
-        self._links = Links()
+        self._requested: tuple[Result, Key] | None = None
+        self._announced: Result | None = None
+        self._placing = False
+        self._layer_links, self._list_links = Links(), Links()
         explorer.changed.connect(self._follow)
+
+    @property
+    def layer(self) -> Image | Labels | None:
+        return self._drawing.layer if self._drawing else None
 
     @property
     def looks(self) -> dict[str, Any]:
         """Colours and contrast as the user has them, for a copy of the result."""
-        if self.layer is None or is_labels(self.layer):
+        if not isinstance(self.layer, Image):
             return {}
         return {name: getattr(self.layer, name) for name in (*LOOKS, "rendering")}
 
     def _follow(self) -> None:
+        self._check_data()
         result = self._explorer.result
         if result is not self._result:
             old, self._result = self._result, result
             if result is None:
                 self._retire()
-            elif self.layer is None or old is None or _form(old) != _form(result):
+            elif self._drawing is None or old is None or _form(old) != _form(result):
                 self._replace(result)
-            elif old.recipe.output != result.recipe.output:
-                self._switch(result)
             else:
-                self.layer.data.result = result
-                self.layer.metadata[RECIPE] = result.recipe.to_dict()
+                self._update(self._drawing, old, result)
         self._request()
-
-    @contextmanager
-    def _drawn(self) -> Iterator[None]:
-        """Whatever reads the layer's data inside this block is napari, drawing."""
-        self._drawing = True
-        try:
-            yield
-        finally:
-            self._drawing = False
-
-    def _layer_data(self, result: Result) -> tuple[Any, dict[str, Any], str]:
-        suffix = f"{SUFFIXES[result.recipe.output]} (live)"
-        array = LiveArray(result, self._preview)
-        data, options, kind = result.trees.source.layer_data(array, result.recipe, suffix)
-        if kind == "image":
-            options.setdefault("contrast_limits", (0, 1))  # or napari would read the data for them
-        return data, options | {"multiscale": False}, kind
-
-    def _switch(self, result: Result) -> None:
-        """Show another output in the same layer, since napari is slow to replace one."""
-        data, options, _ = self._layer_data(result)
-        self.picture = self._requested = self._fitted_to = None
-        with self._drawn():
-            self.layer.data = data
-        for name in ("name", "metadata", "colormap", "contrast_limits"):
-            setattr(self.layer, name, options[name])
 
     def _replace(self, result: Result) -> None:
         if (old := self._release()) is not None:
             self._remove(old)
-        source = result.trees.source
-        with self._drawn():
-            layer = self.layer = Layer.create(*self._layer_data(result))
-            TRANSIENT.add(layer)
-            self._viewer.layers.append(layer)
-        self._links.add(self._viewer.dims.events, _DIMS_EVENTS, self._moved)
-        self._links.add(layer.events, "visible", self._moved)
-        self._links.add(layer.events, "editable", self._lock)
-        self._links.add(self._viewer.layers.events, "removed", self._listed)
-        self._links.add(source.layer.events, "translate rotate shear affine", self._place)
-        for name in () if is_labels(source.layer) else LOOKS:
-            self._links.add(source.layer.events, name, partial(self._copy, name))
-        self._lock()
-        self._moved()
+        source, layers = result.trees.source.layer, self._viewer.layers
+        options, kind = _options(result)
+        # Hidden, or napari would read it before `Drawing` can step in.
+        layer = Layer.create(LiveArray(result), options | {"visible": False}, kind)
+        TRANSIENT.add(layer)
+        self._drawing = Drawing(self._viewer, layer, self._jobs.post, self._sketch, self._request)
+        self._contrast = Contrast(self._explorer, layer) if isinstance(layer, Image) else None
+        layers.append(layer)
+        self._list_links.clear()
+        self._list_links.add(layers.events, "inserted", self._adopt)
+        self._layer_links.add(layers.events, "removed", self._check_listed)
+        self._layer_links.add(layer.events, "data", self._check_data, "first")
+        self._layer_links.add(source.events, _PLACEMENT, self._place)
+        for name in () if is_labels(source) else LOOKS:
+            self._layer_links.add(source.events, name, partial(self._copy, name))
+        layer.visible = True
 
-    def _lock(self) -> None:
-        if is_labels(self.layer) and self.layer.editable:
-            self.layer.editable = False
+    def _update(self, drawing: Drawing, old: Result, result: Result) -> None:
+        """Show another result in the same layer, since napari is slow to replace one."""
+        layer = drawing.layer
+        self._jobs.cancel("pause")
+        drawing.hold(LiveArray(result))
+        layer.metadata[RECIPE] = _recipe(result)  # in place: a linked source must not get it
+        if old.recipe.output != result.recipe.output:
+            self._forget_picture()
+            self._contrast, (options, _) = Contrast(self._explorer, layer), _options(result)
+            for name in ("name", "colormap", "contrast_limits"):
+                setattr(layer, name, options[name])
+            layer.refresh(extent=False)
 
     def _copy(self, name: str) -> None:
-        if self._explorer.recipe.output == "filtered":
+        if self.layer is not None and self._explorer.recipe.output == "filtered":
             setattr(self.layer, name, getattr(self._explorer.layer, name))
 
     def _place(self) -> None:
-        placement = self.layer.data.result.trees.source.placement()
-        for name in ("translate", "rotate", "shear", "affine"):
-            setattr(self.layer, name, placement[name])
+        if self._drawing is None or self._placing:  # a linked source hands each change back
+            return
+        self._placing = True
+        try:
+            placement = self._drawing.array.result.trees.source.placement()
+            for name in _PLACEMENT.split():
+                setattr(self.layer, name, placement[name])
+        finally:
+            self._placing = False
 
-    def _view(self) -> tuple[Any, ...]:
-        dims = self._viewer.dims
-        return (*(getattr(dims, name) for name in _DIMS_EVENTS.split()), self.layer.visible)
-
-    def _moved(self) -> None:
-        if self.layer is not None:
-            self._seen = self._view()
-            self._request()
-
-    def _preview(self, key: Any) -> np.ndarray | None:
-        """Something to draw at once, if it is napari that asks, on the GUI thread.
-
-        napari hears of a move before any plugin does, so a view that differs from the one last
-        seen here means that napari is slicing.
-        """
+    def _sketch(self, key: Key) -> np.ndarray:
+        """Something for napari to draw at once."""
         result, picture = self._result, self.picture
-        if result is None or threading.current_thread() is not threading.main_thread():
-            return None
-        if not self._drawing and (self.layer is None or self._view() == self._seen):
-            return None
-        self._key = key
+        assert result is not None
         if picture and picture.key == key:
             return picture.array
         shape = np.broadcast_to(False, result.shape)[key].shape
@@ -163,111 +142,128 @@ class LiveLayer:
         return np.zeros(shape, result.dtype)
 
     def _request(self) -> None:
-        result, key, picture = self._result, self._key, self.picture
-        if result is None or self.layer is None or not self.layer.visible:
-            return
-        if result.trees is not self._explorer.trees:  # a rebuild is under way
-            return
-        if key is None:  # napari slices on a thread of its own, or the layer is out of view
-            key = result.trees.frames.key(self._explorer.index)
-        jobs = self._explorer.jobs
-        if self._explorer.built is None or (
-            picture and (picture.result, picture.key) == (result, key)
-        ):
+        result, picture, explorer = self._result, self.picture, self._explorer
+        if result is None or self._drawing is None or result.trees is not explorer.trees:
+            return  # in the last case a rebuild is under way
+        key = self._drawing.key
+        drawn = picture is not None and (picture.result, picture.key) == (result, key)
+        if explorer.built is None or key is None or drawn:
             self._requested = None
-            jobs.cancel("picture")
-            return
-        if (result, key) == self._requested:
-            return
-        asked = self._requested
+            self._jobs.cancel("picture")
+            if explorer.built and result is not self._announced and not self._jobs.job("pause"):
+                self._jobs.submit("pause", lambda _: result, self._announce, delay=_PAUSE_SECONDS)
+        elif (result, key) != self._requested:
+            self._paint(result, key)
+
+    def _paint(self, result: Result, key: Key) -> None:
+        asked, self._requested = self._requested, (result, key)
         dragging = asked and asked[1] == key and asked[0].trees is result.trees
-        self._requested = result, key
 
         def work(progress: Progress) -> tuple[Picture, float]:
             began = time.perf_counter()
             return Picture(result, key, result.read(key, progress)), time.perf_counter() - began
 
-        jobs.submit("picture", work, self._show, title="Filtering", interrupt=not dragging)
+        self._jobs.submit("picture", work, self._show, title="Filtering", interrupt=not dragging)
 
     def _show(self, outcome: tuple[Picture, float]) -> None:
-        first = self.picture is None
+        first, layer = self.seconds is None, self.layer
+        assert layer is not None
+        self.picture, self.seconds = outcome
+        if self._contrast:
+            self._contrast.fit(self.picture.result.recipe, self.picture.array)
+        layer.refresh(thumbnail=False, extent=False)  # a 3D thumbnail scans every voxel
         if first and not self._explorer.cropped:  # else it shows the way around
             self._explorer.layer.visible = False
-        self.picture, self.seconds = outcome
-        self._fit_contrast(self.picture)
-        with self._drawn():
-            self.layer.refresh(thumbnail=first, extent=False)  # a 3D thumbnail scans every voxel
         self._explorer.changed.emit()
 
-    def _fit_contrast(self, picture: Picture) -> None:
-        """Set the contrast where the source's does not apply, once; then it is the user's."""
-        explorer, recipe = self._explorer, picture.result.recipe
-        if is_labels(self.layer):
-            return
-        if recipe.output != "filtered":
-            subject: Any = recipe.output == "residue" or recipe.criteria[0].attribute
-            limits: Any = contrast_of(picture.array) if subject != self._fitted_to else None
-            if limits and limits != (0, 1):
-                self._fitted_to, self.layer.contrast_limits = subject, limits
-            return
-        # Vessels in a plane keep only the few grey levels by which they stand out.
-        faint = explorer.task == "vessels" and recipe.rule == "subtractive" and explorer.ndim == 2
-        subject = recipe.kind if faint else None
-        if subject != self._fitted_to:
-            limits = explorer.layer.contrast_limits
-            self._fitted_to = subject
-            self.layer.contrast_limits = stretched(picture.array, limits) if faint else limits
+    def _announce(self, result: Result) -> None:
+        self._announced, layer = result, self.layer
+        assert layer is not None
+        layer.refresh(data_displayed=False, extent=False)  # for the thumbnail
+        layer.events.data(value=layer.data)
 
-    def _listed(self) -> None:
-        if self.layer is not None and self.layer not in self._viewer.layers:
+    def _check_data(self) -> None:
+        """A layer that was given other data is the user's, and no longer what its recipe says."""
+        drawing = self._drawing
+        if drawing and drawing.layer.data is not drawing.array:
             self._release()
-            self._explorer.jobs.post(partial(self._uncover, self._explorer.layer))
+            drawing.layer.metadata.pop(RECIPE, None)
+            disown(drawing.layer)
 
-    def _uncover(self, source: Any) -> None:
+    def _check_listed(self) -> None:
+        if (layer := self.layer) is not None and layer not in self._viewer.layers:
+            self._release()
+            TRANSIENT.discard(layer)
+            self._jobs.post(partial(self._uncover, self._explorer.layer))
+
+    def _adopt(self) -> None:
+        """Make plain any new layer that shares a result, as one from Convert to Labels does."""
+        for layer in self._viewer.layers:
+            array, drawing = layer.data, self._drawing
+            if isinstance(array, LiveArray) and layer not in TRANSIENT:
+                if drawing and array is drawing.array:
+                    drawing.hold(LiveArray(array.result))
+                disown(layer)
+                make_plain(layer, self._jobs, lambda _: None)
+
+    def _uncover(self, source: Layer | None) -> None:
         if self.layer is None and source in self._viewer.layers:
             source.visible = True
 
-    def _release(self) -> Any:
-        layer, self.layer = self.layer, None
-        self._links.clear()
-        self._explorer.jobs.cancel("picture")
-        self.picture = self._requested = self._key = self.seconds = self._fitted_to = None
-        return layer
+    def _forget_picture(self) -> None:
+        self._jobs.cancel("picture", "pause")
+        self.picture = self._requested = None
+
+    def _release(self) -> Image | Labels | None:
+        drawing, self._drawing = self._drawing, None
+        self._layer_links.clear()
+        self._forget_picture()
+        self._contrast = self._announced = self.seconds = None
+        if drawing:
+            drawing.close()
+        return drawing.layer if drawing else None
 
     def _retire(self) -> None:
         """Let go of the trees. The result stays as a plain layer, unless that needs long builds."""
-        complete = self.picture is not None
-        layer = self._release()
-        if layer is None:
+        seen = self.seconds is not None
+        self._list_links.clear()
+        if (layer := self._release()) is None:
             return
-        result, layers, jobs = layer.data.result, self._viewer.layers, self._explorer.jobs
-        trees = result.trees
-        cheap = len(trees) == len(trees.frames) or layer.data.size <= _SMALL_VOXELS
+        source = layer.data.result.trees.source.layer
 
-        def work(progress: Progress) -> np.ndarray | None:
-            with suppress(MemoryError, OSError):
-                return result.read(..., progress) if complete and cheap else None
-            return None
-
-        def settle(array: np.ndarray | None) -> None:
-            if layer in layers and array is None:
+        def settle(plain: bool) -> None:
+            if plain:
+                disown(layer)
+            elif layer in self._viewer.layers:
                 self._remove(layer)
-                self._uncover(trees.source.layer)
-            elif layer in layers:
-                layer.data = array
-                TRANSIENT.discard(layer)
-                layer.name = layer.name.replace(" (live)", "")
+                self._uncover(source)
 
-        # In a job also because napari may be halfway through removing several layers.
-        jobs.submit(f"retire-{id(layer)}", work, settle)
+        # Later in either case, because napari may be halfway through removing several layers.
+        if seen:
+            make_plain(layer, self._jobs, settle)
+        else:
+            self._jobs.post(partial(settle, False))
 
 
-def _form(result: Result) -> tuple[Any, ...]:
+def _recipe(result: Result) -> dict[str, Any]:
+    return result.recipe.to_dict()
+
+
+def _options(result: Result) -> tuple[dict[str, Any], str]:
+    """The arguments and the kind of a layer for this result."""
+    suffix = SUFFIXES[result.recipe.output] + LIVE
+    _, options, kind = result.trees.source.layer_data(None, result.recipe, suffix)
+    if kind == "image":
+        options.setdefault("contrast_limits", (0, 1))  # or napari would read the data for them
+    return options | {"multiscale": False}, kind
+
+
+def _form(result: Result) -> tuple[object, ...]:
     """What a layer cannot change while it lives."""
     source = result.trees.source
     return (
         source.identity,
         result.shape,
         source.dtype,
-        is_labels(source.layer) and result.recipe.output,
+        is_labels(source.layer) and (result.recipe.output, result.dtype),
     )

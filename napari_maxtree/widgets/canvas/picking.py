@@ -1,13 +1,15 @@
 """A click on the canvas, in slice or 3D view, selects the structure under the cursor."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
+from vispy.app import MouseEvent
 
 from napari_maxtree.widgets.canvas.live_layer import LiveLayer
 from napari_maxtree.widgets.model.browser import Browser
 from napari_maxtree.widgets.model.explorer import Explorer
+from napari_maxtree.widgets.model.slicing import Slicing
 from napari_maxtree.widgets.model.source import Source
 
 _SLIP = 3  # screen pixels that a click may move
@@ -21,7 +23,7 @@ class Picking:
     def close(self) -> None:
         self._explorer.viewer.mouse_drag_callbacks.remove(self._pressed)
 
-    def _pressed(self, viewer: Any, event: Any) -> Iterator[None]:
+    def _pressed(self, viewer: ViewerModel, event: MouseEvent) -> Iterator[None]:
         active = viewer.layers.selection.active
         editing = active is not None and active.mode != "pan_zoom"
         if event.button != 1 or event.modifiers or editing or not self._browser.picking:
@@ -34,7 +36,7 @@ class Picking:
             yield
         self._pick(event)
 
-    def _pick(self, event: Any) -> None:
+    def _pick(self, event: MouseEvent) -> None:
         explorer = self._explorer
         if explorer.trees is None or explorer.layer.ndim != len(explorer.trees.frames.shape):
             return
@@ -52,20 +54,25 @@ class Picking:
             dims.set_point(axes, source.world_at(voxel, dims)[axes])
         self._browser.pick(index, tuple(voxel[list(frames.spatial)].tolist()))
 
-    def _along_ray(self, source: Source, event: Any) -> np.ndarray | None:
+    def _along_ray(self, source: Source, event: MouseEvent) -> np.ndarray | None:
         """The most extreme voxel under the cursor, which is the one that a projection shows."""
         layer, picture = self._live.layer, self._live.picture
-        if picture is None:
+        if layer is None or picture is None:
             return None
         extra = len(event.position) - layer.ndim
         shown = [axis - extra for axis in event.dims_displayed]
         if min(shown) < 0:
             return None
-        near, far = layer.get_ray_intersections(event.position, event.view_direction, shown)
+        dims = self._explorer.viewer.dims
+        units = Slicing(layer, dims).units
+        place, way = (np.array(v)[extra:] / units for v in (event.position, event.view_direction))
+        near, far = layer.get_ray_intersections(place, way, shown)
         if near is None or far is None:
             return None
         points = np.linspace(near, far, 2 * int(np.abs(far - near).max()) + 2)
-        voxels = np.clip(np.rint(points).astype(int), 0, np.array(source.shape) - 1)
+        voxels = np.tile(source.voxel_at(dims.point, dims), (len(points), 1))
+        last = np.array(source.shape)[shown] - 1  # on the other axes, napari's ends are no voxels
+        voxels[:, shown] = np.clip(np.rint(points[:, shown]), 0, last)
         sides = [source.shape[axis] for axis in sorted(shown)]
         if picture.array.size % np.prod(sides):  # still the picture of the slice view
             return None

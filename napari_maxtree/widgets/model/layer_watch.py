@@ -2,43 +2,22 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 from weakref import WeakSet
 
-from napari.layers import Image, Labels
+from napari.layers import Image, Labels, Layer
 
 from napari_maxtree.io.layers import RECIPE
 from napari_maxtree.widgets.model.explorer import Explorer
+from napari_maxtree.widgets.model.links import Links
 
 # Layers that a panel redraws are no input for any panel.
-TRANSIENT: WeakSet[Any] = WeakSet()
-
-
-class Links:
-    """Connections to napari's events, undone together."""
-
-    def __init__(self) -> None:
-        self._made: list[tuple[Any, Callable[..., None]]] = []
-
-    def add(self, events: Any, names: str, react: Callable[[], None]) -> None:
-        def callback(_: Any) -> None:
-            react()
-
-        for name in names.split():
-            if emitter := getattr(events, name, None):
-                emitter.connect(callback)
-                self._made.append((emitter, callback))
-
-    def clear(self) -> None:
-        while self._made:
-            emitter, callback = self._made.pop()
-            emitter.disconnect(callback)
+TRANSIENT: WeakSet[Layer] = WeakSet()
 
 
 class LayerWatch:
     def __init__(self, explorer: Explorer) -> None:
         self._explorer = explorer
-        self._watched: tuple[Any, Any] = (None, None)
+        self._watched: tuple[Layer | None, Layer | None] = (None, None)
         self._viewer_links, self._layer_links = Links(), Links()
         viewer = explorer.viewer
         self._viewer_links.add(viewer.layers.events, "inserted removed renamed", self._listed)
@@ -48,13 +27,13 @@ class LayerWatch:
         self._listed()
 
     @property
-    def inputs(self) -> list[Any]:
+    def inputs(self) -> list[Image | Labels]:
         """The layers that can be filtered."""
         layers = self._explorer.viewer.layers
         return [x for x in layers if isinstance(x, Image | Labels) and x not in TRANSIENT]
 
     @property
-    def companions(self) -> list[Any]:
+    def companions(self) -> list[Image | Labels]:
         """The other grey layers, which can serve as a mask or be measured."""
         others = [x for x in self.inputs if x is not self._explorer.layer]
         return [x for x in others if not getattr(x, "rgb", False)]
@@ -100,5 +79,25 @@ class LayerWatch:
             (layer, "scale units", "The layer's scale"),
             (mask, "data paint", "The mask"),
         ):
+            changed = partial(explorer.mark_stale, what)
             if each is not None:
-                self._layer_links.add(each.events, names, partial(explorer.mark_stale, what))
+                self._layer_links.add(each.events, names, changed)
+            if isinstance(each, Labels) and "paint" in names:
+                for name in ("undo", "redo"):
+                    self._layer_links.wrap(each, name, partial(_replay, each, changed))
+
+
+def _replay(layer: Labels, changed: Callable[[], None], step: Callable[[], None]) -> None:
+    """Undo or redo. napari sends no event for it, but refreshes the layer if there was a step."""
+
+    def refreshed(refresh: Callable[..., None], *args: object, **options: bool) -> None:
+        links.clear()
+        refresh(*args, **options)
+        changed()
+
+    links = Links()
+    links.wrap(layer, "refresh", refreshed)
+    try:
+        step()
+    finally:
+        links.clear()
