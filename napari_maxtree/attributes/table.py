@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_maxtree.attributes import outlines
+from napari_maxtree.attributes import outlines, scores
 from napari_maxtree.attributes.quantities import Quantities
 from napari_maxtree.kernels import geometry, propagate
 from napari_maxtree.safety import checks
@@ -199,6 +199,22 @@ _TABLE = (
         "grey levels",
         "Over how many grey levels the structure keeps about the same size.",
         Quantities.stability,
+        in_chunks=False,
+    ),
+    Attribute(
+        "distinctness",
+        ("Distinctness",),
+        "grey levels",
+        "How clearly the structure stands out, with an outline that is both sharp and stable.",
+        scores.distinctness,
+        in_chunks=False,
+    ),
+    Attribute(
+        "objectness",
+        ("Objectness",),
+        "",
+        "Highest at the outline of a solid, compact object: a score for choosing the best nodes.",
+        scores.objectness,
         in_chunks=False,
     ),
     Attribute(

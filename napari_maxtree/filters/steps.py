@@ -2,12 +2,13 @@
 
 from napari_maxtree.filters.despiking import Despike
 from napari_maxtree.filters.flattening import Flatten
+from napari_maxtree.filters.rescaling import Rescale
 from napari_maxtree.filters.ridges import Ridges
 from napari_maxtree.filters.smoothing import BandPass, Smooth
 from napari_maxtree.filters.step_base import Step
 
-__all__ = ["STEPS", "BandPass", "Despike", "Flatten", "Ridges", "Smooth", "Step"]
+__all__ = ["STEPS", "BandPass", "Despike", "Flatten", "Rescale", "Ridges", "Smooth", "Step"]
 
 STEPS: dict[str, type[Step]] = {
-    step.name: step for step in (Smooth, Flatten, Despike, Ridges, BandPass)
+    step.name: step for step in (Smooth, Flatten, Despike, Ridges, BandPass, Rescale)
 }

@@ -19,6 +19,25 @@ def _root(up: Array, item: int) -> int:
 
 
 @kernel
+def add_greys(labels: Array, grey: Array, offsets: Array, faces: Array, sums: Array) -> None:
+    """Sum by label: voxels, their greys and squares; faces outwards, their greys and steps.
+
+    NaN is skipped.
+    """
+    for voxel in range(labels.size):
+        label, value = labels[voxel], grey[voxel]
+        if label and value == value:
+            row = sums[ix(label)]
+            row[0], row[1], row[2] = row[0] + 1, row[1] + value, row[2] + value * value
+            for k in range(offsets.size):
+                other = ix(voxel + offsets[k])
+                if labels[other] != label and grey[other] == grey[other]:
+                    row[3] += faces[k]
+                    row[4] += faces[k] * (value + grey[other]) / 2
+                    row[5] += faces[k] * abs(value - grey[other])
+
+
+@kernel
 def point_uphill(
     start: int, stop: int, labels: Array, relief: Array, offsets: Array, lengths: Array, up: Array
 ) -> None:

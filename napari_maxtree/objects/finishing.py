@@ -123,6 +123,9 @@ class Split(Finish):
     ----------
     narrowing : float
         How much narrower than the smaller part a neck must be, as a share of that part's width.
+    valleys : float
+        How much a dark line across a bright object counts as a neck. At 0 only the shape does.
+        At 1 a fall in grey as great as that across the outline counts as one voxel of radius.
 
     Examples
     --------
@@ -139,11 +142,19 @@ class Split(Finish):
         Parameter("Narrowing", "How much narrower a neck must be. Less splits more.", 0.1, 0, 1),
         0.1,
     )
+    valleys: float = parameter(
+        Parameter("Valleys", "How much a dip in the grey values counts as a neck.", 0, 0, 10), 0.0
+    )
 
     def _finish(
         self, labels: Array, frame: Array, spacing: Spacing, kind: str, team: Team
     ) -> Array:
-        return necks.split(labels, spacing, self.narrowing, team)
+        relief = necks.depths(labels, spacing, team, 0.4)
+        if self.valleys:
+            with np.errstate(all="ignore"):
+                grey = frame * np.float64(1 if kind == "max" else -1)
+                relief += self.valleys * necks.brightness_as_depth(labels, grey, spacing)
+        return necks.split(labels, relief, spacing, self.narrowing, team)
 
 
 _REACH = Parameter("Reach", "How far an object may grow, in voxels of the finest axis.", 5, 0)

@@ -47,10 +47,32 @@ def neighbours(shape: tuple[int, ...], connectivity: int) -> tuple[Array, Array]
     return steps, steps @ [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
 
 
-def split(labels: Array, spacing: tuple[float, ...], narrowing: float, team: Team) -> Array:
-    """New labels, cut where an object is narrower by the share `narrowing` than on both sides."""
-    spacing = tuple(size / min(spacing) for size in spacing)
-    relief = np.pad(depths(labels, spacing, team, 0.4), 1)
+def brightness_as_depth(labels: Array, grey: Array, spacing: tuple[float, ...]) -> Array:
+    """How far inside its object each voxel would lie if the slope at the outline went on.
+
+    Greys count up to one standard deviation above the object's mean, lest bright spots split it.
+    """
+    if labels.max() > labels.size:
+        labels = np.searchsorted(np.union1d(labels, 0), labels).astype(np.int32)
+    finite = np.isfinite(grey)
+    grey = np.where(finite, grey - grey.flat[np.argmax(finite & (labels > 0))], np.nan)
+    padded, sums = np.pad(labels, 1), np.zeros((labels.max() + 1, 6))
+    steps, offsets = neighbours(padded.shape, 1)
+    around = np.pad(grey, 1, constant_values=np.nan)
+    basins.add_greys(padded.ravel(), around.ravel(), offsets, 1 / (np.abs(steps) @ spacing), sums)
+    (mean, square), (outline, slope) = sums.T[1:3] / sums[:, 0], sums.T[4:] / sums[:, 3]
+    inside, out = np.flatnonzero(labels), np.zeros(labels.shape, np.float32)
+    own, most = labels.flat[inside], mean + np.sqrt(np.maximum(square - mean**2, 0))
+    depth = (np.fmin(grey.flat[inside], most[own]) - outline[own]) / slope[own]
+    out.flat[inside] = np.nan_to_num(depth.astype(np.float32), posinf=0, neginf=0)
+    return out
+
+
+def split(
+    labels: Array, relief: Array, spacing: tuple[float, ...], narrowing: float, team: Team
+) -> Array:
+    """New labels, cut where the relief is lower by the share `narrowing` than on both sides."""
+    relief = np.pad(relief, 1)
     shape, inner = relief.shape, (slice(1, -1),) * labels.ndim
     flat, relief = np.pad(labels, 1).ravel(), relief.ravel()
     steps, offsets = neighbours(shape, labels.ndim)

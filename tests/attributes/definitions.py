@@ -8,7 +8,10 @@ import numpy as np
 from napari_maxtree.attributes.crofton import crossing_weights
 
 # These sum weights that were rounded to whole numbers.
-ROUNDED = {"perimeter": 1e-6, "roundness": 1e-6, "edge_contrast": 1e-4, "distinctness": 1e-4}
+ROUNDED = {
+    **dict.fromkeys(["perimeter", "roundness"], 1e-6),
+    **dict.fromkeys(["edge_contrast", "distinctness", "objectness"], 1e-4),
+}
 
 
 def places(tree, node):
@@ -76,8 +79,23 @@ def on_border(tree, node):
     )
 
 
-_ALL = (perimeter, roundness, edge_contrast, stability, peak, contrast, on_border)
-DEFINITIONS = {definition.__name__: definition for definition in _ALL}
+def distinctness(tree, node):
+    return min(stability(tree, node), 3 * edge_contrast(tree, node))
+
+
+def objectness(tree, node):
+    ndim = tree.image.ndim
+    size, height, ragged, sparse = (
+        tree.attribute(node, name)
+        for name in ("physical_size", "height", "non_compactness", "sparseness")
+    )
+    ball = math.pi ** (ndim / 2) / math.gamma(ndim / 2 + 1)
+    radius = min((size / ball) ** (1 / ndim) / min(tree.spacing), 25)
+    return max(edge_contrast(tree, node), 0) * height**2 * radius**1.5 / ragged / sparse
+
+
+_OF_OUTLINES = (perimeter, roundness, edge_contrast, distinctness, objectness)
+DEFINITIONS = {f.__name__: f for f in (*_OF_OUTLINES, stability, peak, contrast, on_border)}
 
 
 def attribute(tree, node, name):

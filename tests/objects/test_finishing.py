@@ -110,7 +110,7 @@ def test_an_axis_of_length_one_is_no_border():
 @pytest.mark.parametrize("finish", objects.FINISHES.values())
 def test_any_frame_gives_new_int32_labels_whatever_the_numbering(finish):
     rng = np.random.default_rng(3)
-    finish = finish(**{name: each.start for name, each in finish.parameters().items()})
+    finish = finish(**{name: each.start or 1 for name, each in finish.parameters().items()})
     for shape in [(1,), (9,), (1, 8), (8, 9), (4, 1, 5), (4, 5, 6)]:
         frame = rng.choice([np.nan, np.inf, -np.inf, 0, 1, 2], shape)
         for labels in (np.zeros(shape, int), np.ones(shape, int), rng.integers(0, 3, shape)):
@@ -130,3 +130,15 @@ def test_bad_labels_are_refused():
     for labels in ([0.5, 1], [-1, 1], [0, 2**31]):
         with pytest.raises(ValueError, match="labels must be integers"):
             objects.Split().apply(labels, np.zeros(2))
+
+
+@pytest.mark.parametrize("kind", ["max", "min"])
+def test_a_dark_line_splits_but_bright_spots_do_not(kind):
+    rod = np.pad(np.ones((14, 40), int), 6)
+    line, spots = rod * 100.0, rod * 100.0
+    line[:, 25:27] *= 0.4
+    spots[11:15, 13:17] = spots[11:15, 35:39] = 900
+    sign = 1 if kind == "max" else -1
+    for image, valleys, count in ((line, 0, 1), (line, 0.5, 2), (spots, 0.5, 1)):
+        frame = sign * ndimage.gaussian_filter(image, 1.2) + 1e6
+        assert objects.Split(0.07, valleys).apply(rod, frame, kind=kind).max() == count
