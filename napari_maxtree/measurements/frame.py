@@ -6,6 +6,8 @@ import numpy as np
 
 from napari_maxtree.attributes import ATTRIBUTES
 from napari_maxtree.io import Image
+from napari_maxtree.measurements.catalogue import SkyLevel, catalogue
+from napari_maxtree.measurements.celestial import Celestial
 from napari_maxtree.measurements.intensities import statistics
 from napari_maxtree.measurements.placing import Placing
 from napari_maxtree.measurements.regions import find_regions
@@ -28,7 +30,7 @@ def measure_frame(
     attributes: Iterable[str] = (),
     nodes: tuple[Tree, np.ndarray] | None = None,
     parents: Mapping[int, int] | None = None,
-    sky: float | np.ndarray | str | None = None,
+    sky: SkyLevel | None = None,
     labelled: int = 0,
     workers: int | None = None,
 ) -> Table:
@@ -80,8 +82,8 @@ def measure_frame(
         if frame is not None:
             frame = _like(labels, frame, "image")
             found = statistics(regions, frame)
-            level = _widened(found["min" if kind == "max" else "max"])
-            table |= {"mean": found["mean"], "level": level}
+            table["mean"] = found["mean"]
+            table["level"] = _widened(found["min" if kind == "max" else "max"])
             later |= {name: found[name] for name in ("sum", "min", "max", "std")}
         for name in attributes:
             name = "surface" if (name, labels.ndim) == ("perimeter", 3) else name
@@ -96,7 +98,16 @@ def measure_frame(
         table |= placing.numbered_axes(rows) | placing.named_axes(rows) | later
         if parents is not None:
             table |= _family(regions.ids, parents, labelled)
-        return table | placing.world(shapes.centroids) | placing.unit_columns(rows)
+        table |= placing.unit_columns(rows)
+        celestial = Celestial.of(placing.image)
+        if celestial is None:
+            table |= placing.world(shapes.centroids)
+        if frame is not None and (sky is not None or celestial is not None):
+            level = "estimate" if sky is None else sky
+            table |= catalogue(shapes, frame, level, kind, placing, celestial)
+        elif celestial is not None:
+            table |= celestial.columns(placing.indices(shapes.centroids))
+        return table
 
 
 def named_images(intensity: Mapping[str, np.ndarray] | None) -> Mapping[str, np.ndarray]:

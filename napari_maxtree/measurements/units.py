@@ -14,7 +14,7 @@ _COLUMNS = {
     "{value_unit}": "mean level sum min max std peak sky noise",
     "{flux_unit}": "flux flux_error",
     "{spectral_unit}": "spectral spectral_width",
-    "deg": "ra dec lon lat glon glat elon elat position_angle",
+    "deg": "ra dec ra_file dec_file glon glat elon elat slon slat position_angle",
     "{axis_unit}": "major_axis minor_axis",
 }
 _UNITS = {name: unit for unit, names in _COLUMNS.items() for name in names.split()}
