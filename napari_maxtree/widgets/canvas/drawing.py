@@ -24,7 +24,7 @@ _MOVES = "ndisplay order point current_step margin_left margin_right"
 
 
 class Drawing:
-    """`sketch` gives what to draw for a key, at once; `drawn` is called after each drawing.
+    """`sketch` gives what to draw for a key, at once; `drawn` is called soon after each drawing.
 
     `key` is the part of the array that napari shows, or None if it shows none.
     """
@@ -91,7 +91,7 @@ class Drawing:
             self._slice(partial(refresh, data_displayed=False, **parts))
             if data_displayed:
                 layer.events.set_data()
-            self._drawn()
+            self._post(self._drawn)  # by when the rest of the panel has heard of a move
 
     def _slice(self, refresh: Callable[[], None]) -> None:
         self.key = None
