@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.io.errors import Refusal, lenient, library
+from napari_maxtree.io.errors import Bounded, Refusal, lenient, library
 
 # Lossless JPEG, which most archives use, and JPEG-LS: pydicom has no decoder of its own for them.
 _CODECS = {
@@ -58,7 +58,8 @@ def _number(value: Any, default: Any = None) -> Any:
 
 def _dataset(path: Path, **options: Any) -> Any:
     pydicom = library("pydicom")
-    dataset = pydicom.dcmread(path, force=True, **options)
+    with Bounded(path) as file:
+        dataset = pydicom.dcmread(file, force=True, **options)
     if "TransferSyntaxUID" not in dataset.file_meta:  # an old file without a preamble
         dataset.file_meta.TransferSyntaxUID = pydicom.uid.ImplicitVRLittleEndian
     return dataset

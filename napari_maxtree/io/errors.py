@@ -1,6 +1,7 @@
 """Words a library's failure for the user, and refuses a file before its voxels are allocated."""
 
 import importlib
+import io
 import threading
 import warnings
 from collections.abc import Iterator
@@ -90,6 +91,17 @@ def lenient() -> Iterator[None]:
             if not nested:
                 with suppress(ValueError):
                     filters.remove(("ignore", None, _Remark, None, 0))
+
+
+class Bounded(io.BufferedReader):
+    """A file for libraries that read, and so allocate, whatever length a header names."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(io.FileIO(str(path)))
+        self._length = path.stat().st_size
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        return super().read(size and min(size, self._length))
 
 
 def require_length(path: Path, needed: int, expansion: int = 1) -> None:

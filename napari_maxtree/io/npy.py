@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from napari_maxtree.io.errors import require_length
+from napari_maxtree.io.errors import Bounded, require_length
 from napari_maxtree.io.image import Image, Source, outlined
 from napari_maxtree.io.lazy import windowed
 
 
 def inspect(path: Path) -> Source:
-    with path.open("rb") as file:
+    with Bounded(path) as file:
         first = npy.read_magic(file) == (1, 0)
         shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
         image = outlined(shape, dtype)

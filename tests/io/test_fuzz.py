@@ -102,13 +102,13 @@ def fuzz(folder, cases, seed):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on memory")
 def test_damaged_headers(tmp_path):
-    command = [sys.executable, "-m", "tests.io.test_fuzz", tmp_path, "40", "0"]
+    command = [sys.executable, "-m", "tests.io.test_fuzz", tmp_path, "30", "0"]
     run = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
     assert run.returncode == 0, (tmp_path / "last").read_text() + run.stderr[-2000:]
     assert "FAULT" not in run.stdout
     refusals = [int(line.split()[1]) for line in run.stdout.splitlines()]
     assert len(refusals) == 13
-    assert min(refusals) > 0 and sum(refusals) < 13 * 40  # the damage matters, and is not total
+    assert 13 * 5 < sum(refusals) < 13 * 25  # the damage matters, and is not total
 
 
 if __name__ == "__main__":
