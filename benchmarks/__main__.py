@@ -8,7 +8,17 @@ from pathlib import Path
 
 from napari_maxtree.scheduling.team import usable_cores
 
-SECTIONS = ["first_result", "algorithms", "refilter", "scaling", "startup", "blocks", "panel"]
+SECTIONS = [
+    "first_result",
+    "algorithms",
+    "refilter",
+    "steps",
+    "table",
+    "scaling",
+    "startup",
+    "blocks",
+    "panel",
+]
 PACKAGES = [
     "numba",
     "numpy",

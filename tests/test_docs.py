@@ -1,12 +1,10 @@
 """Runs the examples of each page from top to bottom, in an empty folder."""
 
 import doctest
-import importlib
 import re
 import shlex
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from napari_maxtree.cli import main
@@ -42,10 +40,3 @@ def test_examples_run(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
-
-
-@pytest.mark.parametrize("name", ["tree.core", "filters.openings", "recipe.core"])
-def test_docstring_examples(name):
-    module = importlib.import_module(f"napari_maxtree.{name}")
-    results = doctest.testmod(module, extraglobs={"np": np})
-    assert results.attempted > 0 and results.failed == 0

@@ -16,6 +16,7 @@ from dask.task_spec import Task, TaskRef
 from napari_maxtree.blocks import tasks
 from napari_maxtree.blocks.pieces import Job
 from napari_maxtree.filters import residue
+from napari_maxtree.safety.checks import native_type
 from napari_maxtree.scheduling import grid
 
 Region = tuple[tuple[int, int], ...]  # (first, stop) in chunks, on three axes
@@ -115,6 +116,6 @@ def filtered(array: da.Array, job: Job) -> da.Array:
     for region, given in verdicts.items():
         chunk, voxels = graph.chunk(source, region)
         graph.add((name, *voxels[1:]), chunk.filter, TaskRef(voxels), graph.root, given)
-    meta = np.empty((0,) * array.ndim, array.dtype.newbyteorder("="))
+    meta = np.empty((0,) * array.ndim, native_type(array.dtype))
     meta = residue(meta, meta) if job.residue else meta
     return da.Array(graph.sweep(name, source), name, array.chunks, meta=meta)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_maxtree import rules
-from napari_maxtree.attributes import ATTRIBUTES, moments
+from napari_maxtree.attributes import moments
 from napari_maxtree.attributes.quantities import Quantities
 from napari_maxtree.kernels.accumulate import MAX, SUM, fold, mark_ancestors
 from napari_maxtree.safety.checks import frozen
@@ -94,8 +94,7 @@ class Piece(Quantities):
     def judge(self, job: Job) -> Array:
         """`rules.supported`, which is right for the closed nodes."""
         ranges = [
-            rules.Range(ATTRIBUTES[name].compute(self), low, high)
-            for name, low, high in job.criteria
+            rules.Range.of_attribute(self, name, low, high) for name, low, high in job.criteria
         ]
         if len(ranges) > 1:
             passing = np.logical_and.reduce([each.passing(self.passes) for each in ranges])

@@ -2,17 +2,18 @@
 
 import time
 from argparse import Namespace
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from napari_maxtree import io
 from napari_maxtree.blocks import default_chunks
 from napari_maxtree.recipe import Recipe
 from napari_maxtree.recipe.chunks import apply_in_blocks
+from napari_maxtree.scheduling.team import Progress
 
-Progress = Callable[[float], None]
+if TYPE_CHECKING:
+    import dask.array as da
 
 
 def chunks_for(image: io.Image, recipe: Recipe, options: Namespace) -> tuple[int, ...]:
@@ -27,13 +28,13 @@ def chunks_for(image: io.Image, recipe: Recipe, options: Namespace) -> tuple[int
     return (*(by_axis.get(axis, 1) for axis in range(len(frames.shape))), *colour)
 
 
-def lazy_outputs(data: Any, recipe: Recipe, outputs: Collection[str]) -> dict[str, Any]:
+def lazy_outputs(data: "da.Array", recipe: Recipe, outputs: Collection[str]) -> dict[str, Any]:
     refused = [f"--{name}" for name in ("labels", "table") if name in outputs]
     if refused:
         raise ValueError(
             f"{refused[0]} needs the whole tree, which filtering in chunks never holds"
         )
-    return {name: apply_in_blocks(replace(recipe, output=name), data) for name in outputs}
+    return {name: apply_in_blocks(recipe.changed(output=name), data) for name in outputs}
 
 
 @contextmanager

@@ -2,53 +2,28 @@
 
 import json
 import os
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from napari_maxtree.attributes import ATTRIBUTES
 from napari_maxtree.errors import FileError
-from napari_maxtree.filters.masks import connectivity_mask
-from napari_maxtree.recipe.file import read_json
-from napari_maxtree.recipe.frames import CHANNELS, Frames, default_spatial_axes
-from napari_maxtree.recipe.outputs import OUTPUTS, run_frames
-from napari_maxtree.rules import RULES
-from napari_maxtree.safety import values as check
+from napari_maxtree.io import Image
+from napari_maxtree.recipe import file, fitting, running
+from napari_maxtree.recipe.frames import Frames
+from napari_maxtree.recipe.settings import Settings
+from napari_maxtree.safety.arrays import Sliceable
 from napari_maxtree.safety.atomic import atomic_path
-from napari_maxtree.safety.checks import KINDS, choice
-from napari_maxtree.tree import Tree, build
-from napari_maxtree.tree.selection import WHICH
+from napari_maxtree.scheduling.team import Progress
+from napari_maxtree.tree import Tree
 
-FORMAT = "napari-maxtree recipe"
-VERSION = 1
-MASKS = ("none", "bridge", "split", "image")
-
-Progress = Callable[[float], None]
+Voxels = Image | Sliceable | ArrayLike
 
 
-@dataclass(frozen=True)
-class Criterion:
-    """A node passes when ``low <= attribute <= high``. None is no bound."""
-
-    attribute: str
-    low: float | None = None
-    high: float | None = None
-
-    def __post_init__(self) -> None:
-        choice("attribute", self.attribute, ATTRIBUTES)
-        for name in ("low", "high"):
-            if (bound := getattr(self, name)) is not None:
-                object.__setattr__(self, name, check.number(name, bound))
-        if self.low is not None and self.high is not None and self.low > self.high:
-            raise ValueError(f"{self.attribute}: low ({self.low}) is above high ({self.high})")
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """How to filter an image.
+class Recipe(Settings):
+    """How to filter an image. It is immutable; `changed` gives a copy with other settings.
 
     Parameters
     ----------
@@ -57,111 +32,100 @@ class Recipe:
     rule, kind, connectivity
         As in `Tree.filter` and `build`.
     most_prominent : int, optional
-        Pass only the nodes under this many peaks, ranked by the extinction of `prominence`.
+        Pass only the nodes under this many peaks.
+    prominence : str
+        The attribute whose extinction values rank those peaks.
     mask : "none", "bridge", "split" or "image"
-        What decides which voxels are connected: the image, its closing or its opening with
-        `mask_radius`, or another image, given as ``mask=`` when the recipe runs.
+        What decides which voxels are connected: the image, its closing, its opening, or another
+        image, given as ``mask=`` when the recipe runs.
+    mask_radius : int
+        Of that closing or opening, in voxels along the finest axis.
     spacing : floats, optional
         Voxel size along each spatial axis, in array order.
     spatial_axes : ints, optional
         Positions of the spatial axes, colour aside; negative ones count from the end. Other axes
-        are filtered frame by frame. By default all are spatial.
+        are filtered frame by frame. By default all that are longer than 1 are spatial.
     slice_by_slice : bool
         Give each plane of the last two spatial axes its own tree.
-    channel : "luminance", "red", "green" or "blue", optional
-        The last axis is colour, and this is filtered.
+    channel : int, "luminance", "red", "green" or "blue", optional
+        Filter only this channel, counted from 0, or this of a last axis of colours.
     level : int
         Which array to take when the image is a multiscale list.
-    labels : "outermost" or "innermost"
-        As ``which`` in `Tree.labels`.
+    labels : str
+        Which of the passing nodes are objects: "outermost", "innermost" or "leaves", as in
+        `Tree.labels`; "best", as in `Tree.best`; or another entry of `labelling.LABELLINGS`.
     output : "filtered", "residue", "attribute_map" or "labels"
         What `apply` gives. The map shows the first criterion's attribute.
+    before : sequence of steps and recipes
+        Run in order before the tree is built, such as `Smooth` and `Flatten`. A recipe hands on
+        its `output`.
+    channel_axis : int, optional
+        Where the channels are. By default it is the one axis not in `spatial_axes`, or the first.
+    categories : bool, optional
+        The image holds ids of objects, not brightness. By default that is so for an `Image` that
+        says it, and after a step that gives labels.
+    score : str, optional
+        The attribute that ranks nodes for ``labels="best"``.
+    finish : sequence of finishes
+        Run in order on the labels, such as `FillHoles`. Size limits then drop whole objects.
 
     Examples
     --------
-    >>> Recipe([Criterion("area", low=2)]).apply(np.array([0, 5, 0, 3, 3]))
+    >>> large = mt.Recipe([mt.Criterion("area", low=2)])
+    >>> large.apply(np.array([0, 5, 0, 3, 3]))
     array([0, 0, 0, 3, 3])
+    >>> mt.Recipe(before=[large], output="labels").apply(np.array([0, 5, 0, 3, 3]))
+    array([0, 0, 0, 1, 1], dtype=int32)
     """
 
-    criteria: Sequence[Criterion] = ()
-    rule: str = "direct"
-    kind: str = "max"
-    connectivity: int = 1
-    most_prominent: int | None = None
-    prominence: str = "height"
-    mask: str = "none"
-    mask_radius: int = 1
-    spacing: Sequence[float] | None = None
-    spatial_axes: Sequence[int] | None = None
-    slice_by_slice: bool = False
-    channel: str | None = None
-    level: int = 0
-    labels: str = "outermost"
-    output: str = "filtered"
+    def fitted(
+        self,
+        axes: Sequence[str],
+        spacing: Sequence[float],
+        units: Sequence[str | None] | None = None,
+        shape: Sequence[int] | None = None,
+    ) -> Self:
+        """This recipe for an image's array. `run` does it by itself for an `Image`.
 
-    def __post_init__(self) -> None:
-        increasing = [name for name, entry in ATTRIBUTES.items() if entry.increasing]
-        choice("rule", self.rule, RULES)
-        choice("kind", self.kind, KINDS)
-        choice("prominence", self.prominence, increasing)
-        choice("mask", self.mask, MASKS)
-        choice("labels", self.labels, WHICH)
-        choice("output", self.output, OUTPUTS)
-        if self.channel is not None:
-            choice("channel", self.channel, CHANNELS)
-        if not isinstance(self.slice_by_slice, bool):
-            raise check.wrong("slice_by_slice", self.slice_by_slice, "true or false")
-        if not isinstance(self.criteria, list | tuple):
-            raise check.wrong("criteria", self.criteria, "a list")
-        tidy: dict[str, Any] = {
-            "criteria": tuple(map(_criterion, self.criteria)),
-            "connectivity": _connectivity(self.connectivity),
-            "mask_radius": check.whole("mask_radius", self.mask_radius, 1),
-            "level": check.whole("level", self.level, 0),
-        }
-        if self.most_prominent is not None:
-            tidy["most_prominent"] = check.whole("most_prominent", self.most_prominent, 1)
-        if self.spacing is not None:
-            steps = check.per_axis("spacing", self.spacing)
-            tidy["spacing"] = tuple(float(check.number("spacing", step)) for step in steps)
-            if min(steps) <= 0:
-                raise check.wrong("spacing", steps, "above 0")
-        if self.spatial_axes is not None:
-            axes = check.per_axis("spatial_axes", self.spatial_axes)
-            tidy["spatial_axes"] = tuple(check.whole("spatial_axes", a, -64, 63) for a in axes)
-        for name, value in tidy.items():
-            object.__setattr__(self, name, value)
+        Parameters
+        ----------
+        axes : names
+            One for each axis, such as "TZCYX". A last "S" is colour.
+        spacing, units : sequences
+            Each axis's voxel size, and its unit.
+        shape : ints, optional
+            Keeps axes of length 1 from counting as space.
 
-    def fitted(self, axes: Sequence[str], spacing: Sequence[float]) -> "Recipe":
-        """This recipe for an image with these axis names ("S" is colour) and voxel sizes.
+        Returns
+        -------
+        Recipe
+            With the image's spacing, and spatial axes and colour channel filled in where unset.
 
-        The spacing becomes the image's. Spatial axes and colour channel are filled in where unset.
+        Examples
+        --------
+        >>> mt.Recipe().fitted("TYX", (5, 0.2, 0.2)).spacing
+        (0.2, 0.2)
         """
-        colour = axes[-1] == "S"
-        ndim = len(axes) - colour
-        spatial_axes = self.spatial_axes or default_spatial_axes(axes[:ndim])
-        spatial = Frames.of((1,) * ndim, spatial_axes).spatial
-        return replace(
-            self,
-            spatial_axes=spatial_axes,
-            spacing=[abs(spacing[axis]) for axis in spatial],
-            channel=(self.channel or "luminance") if colour else None,
-        )
+        return fitting.fitted(self, axes, spacing, units, shape)
 
     def frames(self, shape: Sequence[int]) -> Frames:
-        """How an image of this shape, colour axis included, is cut into frames."""
-        if self.channel and (len(shape) < 2 or shape[-1] not in (3, 4)):
-            raise ValueError(
-                f"channel {self.channel!r} needs a last axis of 3 or 4 colours, "
-                f"but the image has shape {tuple(shape)}"
-            )
-        return Frames.of(
-            shape[:-1] if self.channel else shape, self.spatial_axes, self.slice_by_slice
-        )
+        """How an image is cut into frames, which each get a tree.
 
-    @property
-    def frame_spacing(self) -> Sequence[float] | None:
-        return self.spacing[-2:] if self.spacing and self.slice_by_slice else self.spacing
+        Parameters
+        ----------
+        shape : ints
+            The image's, colour axis included.
+
+        Returns
+        -------
+        Frames
+
+        Examples
+        --------
+        >>> len(mt.Recipe(spatial_axes=[-2, -1]).frames((7, 64, 64)))
+        7
+        """
+        return fitting.frames_of(self, shape)
 
     def build(
         self,
@@ -171,104 +135,152 @@ class Recipe:
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> Tree:
-        """The tree of one grey frame."""
-        if self.mask == "image" and mask is None:
-            raise ValueError('this recipe has mask "image": give that image as mask')
-        if self.mask != "image" and mask is not None:
-            raise ValueError(
-                f'a mask was given, but the recipe has mask "{self.mask}", not "image"'
-            )
-        spacing = self.frame_spacing
-        if spacing and len(spacing) != frame.ndim:
-            raise check.wrong("spacing", spacing, f"{frame.ndim} numbers, one per spatial axis")
-        if self.mask in ("bridge", "split"):
-            mask = connectivity_mask(frame, self.mask, self.mask_radius, self.kind, spacing)
-        return build(
-            frame,
-            kind=self.kind,
-            connectivity=self.connectivity,
-            spacing=spacing,
-            connectivity_mask=mask,
-            workers=workers,
-            progress=progress,
-        )
+        """Run the steps on one frame, and build its tree.
 
-    def criterion(self, tree: Tree) -> tuple[Any, float | None, float | None]:
-        """The first three arguments of `Tree.filter` and `Tree.labels`."""
-        if len(self.criteria) == 1 and self.most_prominent is None:
-            return self.criteria[0].attribute, self.criteria[0].low, self.criteria[0].high
-        passes = np.ones(tree.n_nodes, bool)
-        for each in self.criteria:
-            passes &= tree.passes(each.attribute, each.low, each.high)
-        if self.most_prominent is not None:
-            passes &= tree.most_prominent(self.most_prominent, self.prominence)
-        return passes, None, None
+        Parameters
+        ----------
+        frame : array
+            Grey, with only spatial axes.
+        mask, workers, progress
+            As in `run`.
 
-    def apply(self, image: Any, **options: Any) -> np.ndarray:
-        """The recipe's `output` for a whole image. The options are those of `run`."""
+        Returns
+        -------
+        Tree
+
+        Examples
+        --------
+        >>> mt.Recipe(kind="min").build(np.array([4, 1, 4])).level
+        array([4, 1])
+        """
+        return running.tree_of_frame(self, frame, mask, workers, progress)
+
+    def apply(self, image: Voxels, **options: Any) -> np.ndarray:
+        """Filter a whole image.
+
+        Parameters
+        ----------
+        image : array, Image, or a multiscale list of arrays
+        **options
+            Those of `run`.
+
+        Returns
+        -------
+        array
+            The recipe's `output`.
+
+        Examples
+        --------
+        >>> mt.Recipe([mt.Criterion("area", 2)], output="residue").apply(np.uint8([0, 5, 0, 3, 3]))
+        array([0, 5, 0, 0, 0], dtype=uint8)
+        """
         return self.run(image, [self.output], **options)[self.output]
 
     def run(
         self,
-        image: Any,
+        image: Voxels,
         outputs: Collection[str] = ("filtered",),
         *,
-        mask: Any = None,
-        intensity: Mapping[str, Any] | None = None,
+        mask: Voxels | None = None,
+        intensity: Mapping[str, Voxels] | None = None,
+        region: Voxels | None = None,
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> dict[str, Any]:
-        """Several results by name, from one tree per frame.
+        """Make several results from one tree per frame.
 
         Parameters
         ----------
-        image : array, or a multiscale list of them
-            Dask and Zarr arrays are loaded a frame at a time.
+        image : array, Image, or a multiscale list of arrays
+            Dask and Zarr arrays are loaded a frame at a time. An `Image` or an xarray brings its
+            own axes and voxel size. A masked array becomes floats, with NaN where it is masked.
         outputs : names
-            Of "filtered", "residue", "attribute_map", "labels" and "table". Arrays have the
-            image's shape, less colour. Labels count on from frame to frame.
+            Of "filtered", "residue", "attribute_map", "labels" and "table".
         mask : array, optional
             For a recipe with mask "image". It has the image's shape or one frame's.
         intensity : mapping of name to array, optional
             Further images to measure in the table, shaped like `mask`.
+        region : array, optional
+            Shaped like `mask`. Labels and table have only the objects whose centre it is not 0 at.
+        workers : int, optional
+            The number of threads; by default, all cores.
         progress : callable, optional
             Called with the fraction done; raising from it cancels.
+
+        Returns
+        -------
+        dict
+            The results by name. Arrays have the image's shape, less the axis that `channel`
+            picks from. Labels count on from frame to frame.
+
+        Examples
+        --------
+        >>> mt.Recipe().run(np.array([0, 5, 0, 3, 3]), ["table"])["table"]["area"]
+        array([1, 2])
         """
-        for name in outputs:
-            choice("output", name, (*OUTPUTS, "table"))
-        if isinstance(image, Sequence) and image and hasattr(image[0], "shape") and image[0].shape:
-            image = image[check.whole("level", self.level, 0, len(image) - 1)]
-        if not hasattr(image, "shape"):
-            image = np.asarray(image)
-        return run_frames(self, image, outputs, mask, intensity or {}, workers, progress)
+        extras = running.Extras(mask, intensity or {}, region)
+        return running.run(self, image, outputs, extras, workers, progress)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain JSON values, with the format's version."""
-        return json.loads(json.dumps({"format": FORMAT, "version": VERSION, **asdict(self)}))
+        """The recipe as plain JSON values.
+
+        Returns
+        -------
+        dict
+            Every setting, and the format's name and version.
+
+        Examples
+        --------
+        >>> mt.Recipe(before=[mt.Smooth(1.5)]).to_dict()["before"]
+        [{'step': 'smooth', 'sigma': 1.5}]
+        """
+        return file.to_dict(self)
 
     @classmethod
-    def from_dict(cls, values: Any) -> "Recipe":
-        """The inverse of `to_dict`. Settings left out take their defaults."""
-        if isinstance(values, Mapping):  # first, because a newer version may have new keys
-            choice("format", values.get("format", FORMAT), [FORMAT])
-            if (version := check.whole("version", values.get("version", 1), 1)) > VERSION:
-                raise ValueError(
-                    f"the recipe has version {version}, and this napari-maxtree reads up to "
-                    f"{VERSION}: upgrade napari-maxtree"
-                )
-        names = [field.name for field in fields(cls)]
-        given = check.keys_among("a recipe", values, ["format", "version", *names])
-        if "version" not in given:
-            raise ValueError(
-                f'not a recipe: the key "version" is missing (the latest is {VERSION})'
-            )
-        return cls(**{name: given[name] for name in names if name in given})
+    def from_dict(cls, values: object) -> Self:
+        """The inverse of `to_dict`, for any version.
+
+        Parameters
+        ----------
+        values : dict
+            Settings left out take their defaults.
+
+        Returns
+        -------
+        Recipe
+
+        Examples
+        --------
+        >>> mt.Recipe.from_dict({"version": 1, "kind": "min"}) == mt.Recipe(kind="min")
+        True
+        """
+        return file.from_dict(cls, values)
 
     def to_json(self) -> str:
+        """The recipe as its file holds it.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> '"rule": "direct"' in mt.Recipe().to_json()
+        True
+        """
         return json.dumps(self.to_dict(), indent=2) + "\n"
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write JSON, replacing any old file only once the new one is whole."""
+        """Write JSON, replacing any old file only once the new one is whole.
+
+        Parameters
+        ----------
+        path : path
+
+        Examples
+        --------
+        >>> mt.Recipe([mt.Criterion("area", 100)]).save("specks.json")
+        """
         try:
             with atomic_path(path) as new:
                 new.write_text(self.to_json(), encoding="utf-8")
@@ -276,37 +288,50 @@ class Recipe:
             raise FileError(f"{path}: cannot be written: {error.strerror or error}") from error
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "Recipe":
-        """Read a file. A `FileError` names it and the cause in one line."""
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a file. A `FileError` names it and the cause in one line.
+
+        Parameters
+        ----------
+        path : path
+
+        Returns
+        -------
+        Recipe
+
+        Examples
+        --------
+        >>> mt.Recipe(kind="min").save("dark.json")
+        >>> mt.Recipe.load("dark.json").kind
+        'min'
+        """
         try:
-            return cls.from_dict(read_json(Path(path)))
+            return cls.from_dict(file.read_json(Path(path)))
         except ValueError as error:
             raise FileError(f"{path}: {error}") from None
         except OSError as error:
             raise FileError(f"{path}: cannot be read: {error.strerror or error}") from error
 
     def snippet(self, image: str = "image", mask: str = "mask") -> str:
-        """Python that sets `result` from the expressions given for the image and the mask."""
-        lines = ["import napari_maxtree as mt", "", "recipe = mt.Recipe(", "    criteria=["]
-        lines += [f"        mt.{each!r}," for each in self.criteria] + ["    ],"]
-        for field in fields(self)[1:]:
-            if (value := getattr(self, field.name)) != field.default:
-                lines.append(f"    {field.name}={value!r},")
-        extra = f", mask={mask}" if self.mask == "image" else ""
-        return "\n".join([*lines, ")", f"result = recipe.apply({image}{extra})", ""])
+        """Python that makes this recipe and applies it.
 
+        Parameters
+        ----------
+        image, mask : str
+            The expressions that stand for the image, and for the mask if one is needed.
 
-def _criterion(value: Any) -> Criterion:
-    if isinstance(value, Criterion):
-        return value
-    given = check.keys_among("a criterion", value, ("attribute", "low", "high"))
-    if "attribute" not in given:
-        raise ValueError('a criterion lacks the key "attribute"')
-    return Criterion(**given)
+        Returns
+        -------
+        str
+            Code that sets `recipe` and `result`.
 
-
-def _connectivity(value: Any) -> int:
-    meant = {4: 1, 6: 1, 8: 2, 18: 2, 26: 3}.get(check.whole("connectivity", value, 1))
-    if meant:
-        raise ValueError(f"for {value} neighbours use connectivity {meant}, as in scikit-image")
-    return check.whole("connectivity", value, 1, 3)
+        Examples
+        --------
+        >>> mt.Recipe().snippet("stack").splitlines()[-1]
+        'result = recipe.apply(stack)'
+        """
+        extra = f", mask={mask}" if self.needs_mask else ""
+        return (
+            f"import napari_maxtree as mt\n\nrecipe = {file.as_python(self)}\n"
+            f"result = recipe.apply({image}{extra})\n"
+        )

@@ -1,34 +1,26 @@
-"""Which axes of an image are space, and the frames that its other axes (time, channel) hold."""
+"""The frames of an image: one for each position along the axes that are not space."""
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from napari_maxtree.measurements.labels import LUMINANCE
+from napari_maxtree.safety.arrays import Sliceable
+
 CHANNELS = ("luminance", "red", "green", "blue")
-_LUMINANCE = (0.2126, 0.7152, 0.0722)  # ITU-R BT.709
-_NOT_SPACE = {"t", "time", "frame", "frames", "c", "ch", "channel", "channels", "s"}
 
 Index = tuple[int, ...]
-
-
-def default_spatial_axes(names: Sequence[str]) -> tuple[int, ...]:
-    """The last three axes not named as time or channel, counted from the end."""
-    names = [str(name).strip().lower() for name in names]
-    axes = range(-len(names), 0)
-    named = [axis for axis in axes if names[axis] in ("z", "y", "x")]
-    others = [axis for axis in axes if names[axis] not in _NOT_SPACE]
-    return tuple((named if len(named) >= 3 else others or list(axes))[-3:])
 
 
 def grey(colour: np.ndarray, channel: str) -> np.ndarray:
     """One channel, or the luminance, of an array with a last axis of colour, in its dtype."""
     if channel != "luminance":
         return colour[..., CHANNELS.index(channel) - 1]
-    light = colour[..., :3] @ np.array(_LUMINANCE)
+    light = colour[..., :3] @ np.array(list(LUMINANCE.values()))
     return (light if colour.dtype.kind == "f" else np.rint(light)).astype(colour.dtype)
 
 
@@ -73,9 +65,18 @@ class Frames:
     def __iter__(self) -> Iterator[Index]:
         return itertools.product(*(range(self.shape[axis]) for axis in self.others))
 
+    def through(self, place: Mapping[int, int]) -> list[Index]:
+        """The frames at these positions by axis. Positions on spatial axes rule out none."""
+        spans = ([place[a]] if a in place else range(self.shape[a]) for a in self.others)
+        return list(itertools.product(*spans))
+
+    def place(self, index: Index) -> dict[int, int]:
+        """A frame's positions by axis."""
+        return dict(zip(self.others, index, strict=True))
+
     def key(self, index: Index, within: Sequence[Any] | None = None) -> tuple[Any, ...]:
         """What selects a frame, or the part `within` it, from the whole image."""
-        parts: dict[int, Any] = dict(zip(self.others, index, strict=True))
+        parts: dict[int, Any] = dict(self.place(index))
         parts.update(zip(self.spatial, within or (), strict=False))
         return tuple(parts.get(axis, slice(None)) for axis in range(len(self.shape)))
 
@@ -90,7 +91,7 @@ class Frames:
 
     def read(
         self,
-        data: Any,
+        data: Sliceable,
         index: Index,
         channel: str | None = None,
         within: Sequence[slice] | None = None,

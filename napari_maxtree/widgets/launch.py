@@ -1,7 +1,5 @@
 """Open a viewer with the panel."""
 
-from typing import Any
-
 import napari
 
 from napari_maxtree.io.layers import open_in
@@ -13,19 +11,19 @@ from napari_maxtree.widgets.panel import ExplorerPanel
 TITLE = "Max-Tree Explorer (Max-Tree)"
 
 
-def open_panel(viewer: Any) -> Any:
+def open_panel(viewer: napari.Viewer) -> ExplorerPanel:
     """Dock the panel, unless it is there already, and return it."""
     if TITLE not in viewer.window.dock_widgets:
         viewer.window.add_dock_widget(ExplorerPanel(viewer), name=TITLE)
     return viewer.window.dock_widgets[TITLE]
 
 
-def launch(path: str | None, sample: bool) -> None:
+def launch(path: str | None, sample: bool, series: str | None = None) -> None:
     """Show the file, or with `sample` the phantom, and return when the window closes."""
     viewer = napari.Viewer()
     if path is not None:
         try:
-            open_in(viewer, path)
+            open_in(viewer, path, series)
         except OSError:
             viewer.close()
             raise

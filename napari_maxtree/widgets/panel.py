@@ -16,6 +16,7 @@ from napari_maxtree.widgets.views.notices import Notices
 from napari_maxtree.widgets.views.results_tab import ResultsTab
 from napari_maxtree.widgets.views.setup_tab import SetupTab
 from napari_maxtree.widgets.views.status import Status
+from napari_maxtree.widgets.views.steps_tab import StepsTab
 from napari_maxtree.widgets.views.thresholds import Thresholds
 from napari_maxtree.widgets.views.view import View
 
@@ -33,8 +34,13 @@ class ExplorerPanel(QWidget):
         tabs.setObjectName("tabs")
         for title, tab, tip in (
             ("Filter", FilterTab(state), "Choose a task and what to filter by."),
+            (
+                "Steps",
+                StepsTab(state),
+                "Smooth or flatten first; fill, split or grow objects after.",
+            ),
             ("Browse", browse, "See how the structures nest, and pick one."),
-            ("Compare", DensityPlot(state), "Filter by two attributes at once."),
+            ("Plot", DensityPlot(state), "The attribute plot: filter by two attributes at once."),
             ("Results", ResultsTab(state), "Labels, measurements and recipes."),
             ("Setup", SetupTab(state), "Connectivity, axes and saved trees."),
         ):

@@ -12,7 +12,7 @@ import napari_maxtree as mt
 from napari_maxtree import blocks
 from tests import naive
 
-ATTRIBUTES = [name for name in mt.ATTRIBUTES if name != "depth"]
+ATTRIBUTES = [name for name, entry in mt.ATTRIBUTES.items() if entry.in_chunks]
 
 
 def in_random_chunks(rng, image):

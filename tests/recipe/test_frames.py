@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from napari_maxtree.recipe.frames import default_spatial_axes, grey
+from napari_maxtree.io.axes import default_spatial_axes
+from napari_maxtree.recipe.frames import grey
 
 
 @pytest.mark.parametrize(

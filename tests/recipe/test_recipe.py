@@ -66,7 +66,7 @@ def test_files_from_windows_editors(tmp_path, encoding):
         ('"low": 20', '"lo": 20', "unknown key 'lo': did you mean 'low'"),
         ("subtractive", "substractive", "unknown rule 'substractive': did you mean 'subtractive'"),
         ('"area"', '"Area"', "unknown attribute 'Area': did you mean 'area'"),
-        ('"version": 1', '"version": 2, "new": 0', "version 2.*upgrade"),
+        ('"version": 1', '"version": 3, "new": 0', "version 3.*upgrade"),
         ('"version": 1,', "", '"version" is missing'),
         ("0.75", '"0,75"', "low must be a finite number, not '0,75'"),
         ("0.75", "NaN", "finite"),

@@ -7,8 +7,8 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QAbstractButton, QAbstractSpinBox, QComboBox, QSlider
 
 import napari_maxtree as mt
+from napari_maxtree.recipe.tasks.table import TASKS
 from napari_maxtree.widgets.model.result import Result
-from napari_maxtree.widgets.model.tasks import TASKS
 
 
 def low(user):

@@ -8,7 +8,7 @@ from qtpy.QtGui import QMouseEvent, QWheelEvent
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QFileDialog, QOpenGLWidget, QTabWidget, QWidget
 
-from napari_maxtree.recipe import core as recipe
+from napari_maxtree.recipe import outputs as recipe
 from napari_maxtree.widgets import launch
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier

@@ -2,21 +2,36 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Layer
 from psygnal import Signal
 
 from napari_maxtree.attributes import ATTRIBUTES
+from napari_maxtree.filters.steps import STEPS
+from napari_maxtree.objects.finishing import FINISHES
 from napari_maxtree.recipe import Criterion, Recipe
+from napari_maxtree.recipe.fitting import picked, throughout
 from napari_maxtree.recipe.frames import Frames, Index
+from napari_maxtree.recipe.shares import share
+from napari_maxtree.recipe.tasks.table import DECIDED, TASKS, fit_to_frame
+from napari_maxtree.recipe.tasks.task import Suggestion
+from napari_maxtree.safety.arrays import Sliceable
 from napari_maxtree.safety.limits import build_bytes, check_fits, size_text
 from napari_maxtree.tree import Tree
 from napari_maxtree.widgets.model.jobs import Jobs, Post, Progress
 from napari_maxtree.widgets.model.result import Result
 from napari_maxtree.widgets.model.source import Source, levels_of
-from napari_maxtree.widgets.model.tasks import TASKS
+from napari_maxtree.widgets.model.steps import Entry, StepList
 from napari_maxtree.widgets.model.trees import Built, Trees, tree_settings
+
+# The user's own choices of these come back when a task that overruled them is left.
+_OVERRULED: dict[str, Any] = {"kind": "max", "connectivity": 1, "categories": None}
+# With these, a task sees another image.
+_LOOKED_AT = {"kind", "channel", "level", "spatial_axes", "slice_by_slice", "categories"}
 
 
 @dataclass(frozen=True)
@@ -34,24 +49,30 @@ class Explorer:
 
     changed = Signal()
 
-    def __init__(self, viewer: Any, post: Post) -> None:
+    def __init__(self, viewer: ViewerModel, post: Post) -> None:
         self.viewer = viewer
         self.jobs = Jobs(post, self._failed)
         self.recipe = Recipe([Criterion("area")])
         self.task: str | None = "specks"
         self.source: Source | None = None
-        self.mask_layer: Any = None
+        self.mask_layer: Layer | None = None
         self.index: Index = ()
         self.trees: Trees | None = None  # from Build on
         self.built: Built | None = None
         self.result: Result | None = None
         self.notice: Notice | None = None
         self.stale = ""
-        self._task_waits = True
-        self._chosen_kind = "max"
+        self.steps = StepList(STEPS, lambda: self.recipe.before, lambda s: self.update(before=s))
+        self.finishes = StepList(
+            FINISHES, lambda: self.recipe.finish, lambda steps: self.update(finish=steps)
+        )
+        self._task_waits = True  # to be fitted to the frame
+        self._tuned = False  # since then, so a new fit would undo the user's work
+        self._chosen = dict(_OVERRULED)
+        self._moving = False
 
     @property
-    def layer(self) -> Any:
+    def layer(self) -> Layer | None:
         return self.source.layer if self.source else None
 
     @property
@@ -88,60 +109,93 @@ class Explorer:
         else:
             self.tell("One to three axes can be spatial.")
 
-    def choose_layer(self, layer: Any) -> None:
+    def choose_layer(self, layer: Layer | None) -> None:
         if layer is self.layer:
             return
         self._drop()
         self.source = self.mask_layer = self.notice = None
-        mask = "none" if self.recipe.mask == "image" else self.recipe.mask
-        self.recipe = replace(self.recipe, spatial_axes=None, level=0, mask=mask)
-        self._task_waits = self.task is not None
         if layer is not None:
             self.source = Source.of(layer, 0, self.viewer.dims.axis_labels)
-            self.recipe = self._fitted(self.recipe)
+        recipe, self._chosen["categories"] = self.recipe, None
+        # A kept result has been through the steps already.
+        if self.task is not None or recipe.needs_mask or (self.source and self.source.lineage):
+            self.steps.assume([])
+            self.finishes.assume([])
+            recipe = recipe.changed(before=(), finish=())
+        mask = "none" if recipe.mask == "image" else recipe.mask
+        recipe = throughout(recipe, spatial_axes=None, categories=None)
+        self._task_waits = self.task is not None
+        self._take(recipe.changed(level=0, mask=mask, channel=recipe.colour))
         self.changed.emit()
 
     def choose_task(self, name: str | None) -> None:
         """Start from a task's settings, building the tree if there is none."""
         self.task, self._task_waits = name, name is not None
         if name is not None:
-            self._set(replace(self.recipe, kind=TASKS[name].kind or self._chosen_kind))
+            self.notice = None
             if self.trees is None:
                 self.build()
             else:
                 self._load_frame()
         self.changed.emit()
 
-    def choose_mask_layer(self, layer: Any) -> None:
+    def filter_as_step(self) -> None:
+        """Make the filter a step, and start another on what it gives."""
+        blank = Recipe([Criterion("area")])
+        step = self.recipe.changed(before=(), channel=None, channel_axis=None, level=0)
+        entries = [*(replace(each, from_task=False) for each in self.steps.entries), Entry(step)]
+        self.task, self.steps.chosen = None, len(entries) - 1
+        self.steps.assume(entries)
+        self.finishes.assume([])
+        fresh = {name: getattr(blank, name) for name in (*DECIDED, "mask")}
+        self.update(before=[each.step for each in entries if each.on], **fresh)
+
+    def choose_mask_layer(self, layer: Layer) -> None:
         self.mask_layer = layer
         self.recipe = replace(self.recipe, mask="image")
         if self.trees is not None:
             self.build()
         self.changed.emit()
 
-    def update(self, **settings: Any) -> None:
-        """Change settings of the recipe. Only those that shape the tree rebuild it."""
+    def update(self, **settings: Any) -> bool:
+        """Change settings of the recipe, if they are valid. Only some rebuild the tree."""
         self.notice = None
         try:
-            recipe = replace(self.recipe, **settings)
+            recipe = self._fitted(replace(self.recipe, **settings))
         except ValueError as error:
             self.tell(str(error))
-            return
-        self._chosen_kind = settings.get("kind", self._chosen_kind)
-        if settings.keys() & {"criteria", "rule", "most_prominent", "output"}:
-            self._task_waits = False
+            return False
+        self._chosen |= {name: settings[name] for name in settings.keys() & _OVERRULED.keys()}
+        decided = {*DECIDED, *["before"] * any(each.from_task for each in self.steps.entries)}
+        decided |= {"kind"} if self.task and TASKS[self.task].kind else set()
+        if settings.keys() & decided:
+            self._task_waits, self._tuned = False, True
+        elif settings.keys() & _LOOKED_AT and self.task and not self._tuned:
+            self._task_waits = True
         self._set(recipe)
         self.changed.emit()
+        return True
 
     def adopt(self, recipe: Recipe) -> None:
         """Take all the settings of a saved recipe, as far as they suit the layer."""
-        level = min(recipe.level, len(levels_of(self.layer)) - 1) if self.source else 0
+        source = self.source
+        if source and source.lineage and recipe.before:
+            done = source.extended(Recipe()).before[0]
+            if recipe.before[0] == done:  # the layer is what that first step made
+                recipe = recipe.changed(before=recipe.before[1:], channel=None, level=0)
+        level = min(recipe.level, len(levels_of(source.layer)) - 1) if source else 0
         output = "filtered" if recipe.output == "labels" else recipe.output
-        self.task, self._task_waits, self._chosen_kind = None, False, recipe.kind
-        self.notice = None
+        self.task, self._task_waits, self.notice = None, False, None
+        self._chosen = {name: getattr(recipe, name) for name in _OVERRULED}
+        self.steps.assume([])
+        self.finishes.assume([])
         self._set(replace(recipe, level=level, output=output))
         if self.trees is None:
             self.build()
+        if isinstance(recipe.channel, int) and self.recipe.channel is None and not self.notice:
+            self.notice = Notice(
+                f"The recipe names channel {recipe.channel}, which this layer lacks."
+            )
         self.changed.emit()
 
     def tell(self, text: str, *, problem: bool = True) -> None:
@@ -163,10 +217,14 @@ class Explorer:
         if self.stale or not self.source.cropped:
             self._reread()
         self.notice, self.stale = None, ""
+        self._plant(ready)
+
+    def _plant(self, ready: Built | None = None, earlier: Trees | None = None) -> None:
+        assert self.source is not None
         shape, dtype = self.recipe.frames(self.source.data.shape).frame_shape, self.source.dtype
         try:
             check_fits(shape, dtype)
-            self.trees = Trees(self.source, self.recipe, self.mask_data(self.source))
+            self.trees = Trees(self.source, self.recipe, self.mask_data(self.source), earlier)
         except MemoryError:
             self._drop()
             text = (
@@ -187,8 +245,12 @@ class Explorer:
 
     def take_tree(self, built: Built) -> None:
         """Use a loaded tree for the frame in view."""
-        tree, self._chosen_kind = built.tree, built.tree.kind
-        self.recipe = replace(self.recipe, kind=tree.kind, connectivity=tree.connectivity)
+        tree = built.tree
+        own = {"kind": tree.kind, "connectivity": tree.connectivity}
+        self._chosen |= own
+        self.recipe = self.recipe.changed(**own)
+        if self._task_waits and self.task != "specks":  # another might want a tree of its own
+            self.task = "specks"
         self.build(built)
 
     def crop_to_view(self) -> None:
@@ -198,9 +260,9 @@ class Explorer:
         self.source, self.stale = self.source.in_view(self.viewer, frames.spatial), ""
         self.build()
 
-    def mask_data(self, source: Source) -> Any:
+    def mask_data(self, source: Source) -> Sliceable | None:
         """The mask layer's voxels under `source`, if the recipe uses one."""
-        if self.recipe.mask != "image":
+        if not self.recipe.needs_mask:
             return None
         if self.mask_layer is None:
             raise ValueError("These settings use another layer as mask: choose it under Setup.")
@@ -208,6 +270,10 @@ class Explorer:
 
     def follow_view(self) -> None:
         """Move to the frame that the viewer shows."""
+        if self._moving:
+            return
+        if (channel := self._channel_in_view()) != self.recipe.channel:
+            self.update(channel=channel)
         if self.trees is not None and (index := self.index_in_view()) != self.index:
             self.index, self.built = index, None
             self._load_frame()
@@ -232,9 +298,10 @@ class Explorer:
         self.tell(message)
 
     def _reread(self) -> None:
-        level = min(self.recipe.level, len(levels_of(self.layer)) - 1)
-        self.source = Source.of(self.layer, level, self.viewer.dims.axis_labels)
-        self.recipe = self._fitted(replace(self.recipe, level=level))
+        assert self.source is not None
+        level = min(self.recipe.level, len(levels_of(self.source.layer)) - 1)
+        self.source = Source.of(self.source.layer, level, self.viewer.dims.axis_labels)
+        self._take(replace(self.recipe, level=level))
 
     def _fitted(self, recipe: Recipe) -> Recipe:
         if self.source is None:
@@ -244,48 +311,99 @@ class Explorer:
         usable = [c for c in recipe.criteria if ndim in ATTRIBUTES[c.attribute].dimensions]
         return replace(recipe, criteria=usable or [Criterion("area")])
 
+    def _take(self, recipe: Recipe) -> None:
+        """Make it the recipe, fitted to the source, and cut the source to its channel."""
+        self.recipe = self._fitted(recipe)
+        if self.source is None:
+            return
+        channel = picked(self.recipe, self.recipe.frames(self.source.whole.shape))
+        self.source = source = self.source.cut(channel)
+        if channel and self._channel_in_view() != self.recipe.channel:
+            dims, self._moving = self.viewer.dims, True
+            for axis in channel:
+                world = source.world_at([0] * len(source.names), dims)
+                dims.set_point(axis - len(source.names), world[axis])
+            self._moving = False
+
+    def _channel_in_view(self) -> str | int | None:
+        """A result shows only at its own channel, so the choice goes with the viewer's slider."""
+        source, dims = self.source, self.viewer.dims
+        if source is None or not len(source.names) == source.layer.ndim <= len(dims.point):
+            return self.recipe.channel
+        for axis, at in source.channel.items():
+            if dims.ndim + axis - len(source.names) not in dims.displayed:
+                seen = at + source.voxel_at(dims.point, dims)[axis]
+                return int(np.clip(seen, 0, source.whole.shape[axis] - 1))
+        return self.recipe.channel
+
     def _set(self, recipe: Recipe) -> None:
-        old, self.recipe = self.recipe, self._fitted(recipe)
+        old, trees = self.recipe, self.trees
+        self._take(recipe)
         if self.source and recipe.level != old.level:
             self._reread()
-        if self.trees is None:
+        if trees is None:
             return
-        if tree_settings(self.recipe) != self.trees.settings:
-            self.build()
-        elif self.recipe != old and self.result and self.result.trees is self.trees:
-            self.result = Result(self.trees, self.recipe)
+        if tree_settings(self.recipe) != trees.settings:
+            same = self.source is trees.source and self.recipe.colour == trees.settings.colour
+            if same and not self.stale and self.recipe.needs_mask == trees.settings.needs_mask:
+                self._plant(earlier=trees)
+            else:
+                self.build()
+        elif self._task_waits:
+            self._load_frame()
+        elif self.recipe != old and self.result and self.result.trees is trees:
+            self.result = Result(trees, self.recipe)
 
     def index_in_view(self) -> Index:
         frames = self.frames
         if self.source is None or frames is None or not frames.others:
             return ()
-        if self.layer.ndim != len(frames.shape):  # its data was replaced, and awaits a rebuild
+        if self.source.layer.ndim != len(
+            frames.shape
+        ):  # its data was replaced, and awaits a rebuild
             return self.index
-        if len(self.viewer.dims.point) < self.layer.ndim:  # it is being removed
+        if len(self.viewer.dims.point) < self.source.layer.ndim:  # it is being removed
             return self.index
         voxel = self.source.voxel_at(self.viewer.dims.point, self.viewer.dims)
         return tuple(int(np.clip(voxel[a], 0, frames.shape[a] - 1)) for a in frames.others)
 
     def _load_frame(self) -> None:
         trees, index = self.trees, self.index
-        task = TASKS[self.task] if self.task and self._task_waits else None
         assert trees is not None
+        if self.task and self._task_waits:
+            self._fit_task(self.task, trees)
+            return
 
-        def work(progress: Progress) -> tuple[Built, list[Criterion]]:
-            built = trees.get(index, progress)
-            return built, task.criteria(built) if task else []
-
-        def done(outcome: tuple[Built, list[Criterion]]) -> None:
-            self.built, criteria = outcome
-            if task and self._task_waits:
-                self._task_waits = False
-                settings: dict[str, Any] = {"rule": task.rule, "output": task.output}
-                self.recipe = replace(
-                    self.recipe, criteria=criteria, most_prominent=None, **settings
-                )
-            result = self.result
+        def done(built: Built) -> None:
+            self.built, result = built, self.result
             if result is None or result.trees is not trees or result.recipe != self.recipe:
                 self.result = Result(trees, self.recipe)
             self.changed.emit()
 
-        self.jobs.submit("tree", work, done, title="Building the tree")
+        self.jobs.submit("tree", partial(trees.get, index), done, title="Building the tree")
+
+    def _fit_task(self, task: str, trees: Trees) -> None:
+        own, index = self.steps.own, self.index
+        base = self.recipe.changed(before=[each.step for each in own if each.on], **self._chosen)
+        base = self._fitted(base.changed(kind=TASKS[task].kind or base.kind))
+
+        def work(progress: Progress) -> Suggestion:
+            stage = trees.after(base, trees.stage)
+            frame = stage.read(trees.frames, index, share(progress, 0, 0.3))
+            return fit_to_frame(task, base, frame, share(progress, 0.3, 1))
+
+        def done(found: Suggestion) -> None:
+            if self._task_waits:  # else the user has gone on without it
+                self._task_waits = self._tuned = False
+                added = found.recipe.before[len(base.before) :]
+                self.steps.assume([*own, *(Entry(step, from_task=True) for step in added)])
+                self.finishes.assume([])
+                self._take(found.recipe)
+                self.notice = Notice(found.note) if found.note else self.notice
+            if tree_settings(self.recipe) == trees.settings:
+                self._load_frame()
+            else:
+                self._plant(earlier=trees)
+            self.changed.emit()
+
+        self.jobs.submit("tree", work, done, title="Fitting the task")

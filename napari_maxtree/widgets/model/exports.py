@@ -12,15 +12,16 @@ from napari.layers import Layer
 from napari_maxtree import io
 from napari_maxtree.io.formats import format_named
 from napari_maxtree.io.layers import layer_image
-from napari_maxtree.measurements import write_csv
-from napari_maxtree.recipe import Recipe
-from napari_maxtree.recipe.outputs import frame_columns, frame_outputs
+from napari_maxtree.measurements import write_table
+from napari_maxtree.recipe import Recipe, running
+from napari_maxtree.recipe.frames import Index
+from napari_maxtree.safety.arrays import Sliceable
 from napari_maxtree.tree import Tree, load
 from napari_maxtree.widgets.model.browser import Browser
 from napari_maxtree.widgets.model.explorer import Explorer
 from napari_maxtree.widgets.model.jobs import Progress
 from napari_maxtree.widgets.model.source import Source, contrast_of, lazy
-from napari_maxtree.widgets.model.trees import Built
+from napari_maxtree.widgets.model.trees import Built, Trees
 from napari_maxtree.widgets.model.whole_volume import filter_to_zarr
 
 PathLike = str | os.PathLike[str]
@@ -34,7 +35,9 @@ class Exports:
     ) -> None:
         self._explorer, self._browser, self._looks = explorer, browser, looks
         self.all_frames = False
-        self.measured: Any = None  # another layer, or (axis, position) in the source
+        self.measured: Layer | tuple[int, int] | None = (
+            None  # another layer, or (axis, position) in the source
+        )
 
     @property
     def ready(self) -> bool:
@@ -46,8 +49,10 @@ class Exports:
         source, frames = self._explorer.source, self._explorer.frames
         if source is None or frames is None:
             return []
-        axes = [a for a in frames.others if source.names[a].lower() in ("c", "ch", "channel")]
-        return [(f"channel {i}", (a, i)) for a in axes for i in range(min(source.shape[a], 64))]
+        whole, recipe, _ = self._start(self._explorer.recipe)
+        axis = whole.channel_axis(recipe)
+        count = 0 if axis is None else min(whole.shape[axis], 64)
+        return [(f"channel {i}", (axis or 0, i)) for i in range(count)]
 
     def set(self, name: str, value: Any) -> None:
         setattr(self, name, value)
@@ -62,13 +67,18 @@ class Exports:
         run = self._runner(recipe, [recipe.output, *["table"] * labels], all_frames)
         source, frames = explorer.source, explorer.frames
         assert source is not None and frames is not None
-        corner = None if all_frames else frames.key(explorer.index, [0] * len(frames.spatial))
+        place = {} if all_frames else frames.place(explorer.index)
+        corner = [place.get(axis, 0) for axis in range(len(frames.shape))]
+        axis = source.channel_axis(recipe)
+        if recipe.channel is None and axis is not None and axis in place:
+            recipe = recipe.changed(channel=place[axis], channel_axis=axis - len(corner))
         _, options, kind = source.layer_data(None, recipe, corner=corner)
         if not labels:
             options |= self._looks()
 
         def work(progress: Progress) -> np.ndarray:
             results = run(progress)
+            options["metadata"] |= source.kept(recipe, results[recipe.output], place)
             if labels:
                 options["features"] = {"index": results["table"]["label"], **results["table"]}
             elif kind == "image" and "contrast_limits" not in options:
@@ -93,7 +103,9 @@ class Exports:
 
         def work(progress: Progress) -> None:
             format_named(Path(path))  # a wrong ending is refused before the work, not after
-            io.write(path, layer_image(run(progress)[recipe.output], options))
+            io.write(
+                path, _without_channel(source, layer_image(run(progress)[recipe.output], options))
+            )
 
         self._submit("Saving", work, lambda _: f"Saved {Path(path).name}.")
 
@@ -104,7 +116,7 @@ class Exports:
         def work(progress: Progress) -> int:
             table = run(progress)["table"]
             rows = len(table["label"])
-            write_csv(path, table | {"layer": [name] * rows})
+            write_table(path, table | {"layer": [name] * rows})
             return rows
 
         self._submit("Measuring", work, lambda rows: f"Saved {rows:,} rows to {Path(path).name}.")
@@ -138,13 +150,14 @@ class Exports:
         _, options, kind = whole.layer_data(None, recipe)
         options |= self._looks()
 
-        def work(progress: Progress) -> Any:
-            filter_to_zarr(
-                recipe, lazy(whole.data), path, lambda data: layer_image(data, options), progress
-            )
+        def as_image(data: Sliceable) -> io.Image:
+            return _without_channel(whole, layer_image(lazy(data).reshape(whole.shape), options))
+
+        def work(progress: Progress) -> Sliceable:
+            filter_to_zarr(recipe, lazy(whole.region), path, as_image, progress)
             return io.read(path, lazy=True).data.reshape(whole.shape)
 
-        def done(data: Any) -> str:
+        def done(data: Sliceable) -> str:
             explorer.viewer.add_layer(Layer.create(data, options, kind))
             return f"Saved to {Path(path).name} and opened from there."
 
@@ -152,22 +165,43 @@ class Exports:
 
     def snippet(self) -> str:
         explorer = self._explorer
-        image, mask = (
-            "image" if layer is None else f"viewer.layers[{layer.name!r}].data"
-            for layer in (explorer.layer, explorer.mask_layer)
-        )
-        if (source := explorer.source) and source.cropped:
-            level = f"[{explorer.recipe.level}]" if source.layer.multiscale else ""
+        mask = explorer.mask_layer
+        source, recipe, _ = self._start(explorer.recipe)
+        image = f"viewer.layers[{source.layer.name!r}].data"
+        if source.cropped:
+            level = f"[{recipe.level}]" if source.layer.multiscale else ""
             sides = zip(source.corner, source.shape, strict=True)
             image += f"{level}[{', '.join(f'{at}:{at + n}' for at, n in sides)}]"
-        return explorer.recipe.snippet(image, mask)
+        return recipe.snippet(
+            image, "mask" if mask is None else f"viewer.layers[{mask.name!r}].data"
+        )
+
+    def _start(self, recipe: Recipe) -> tuple[Source, Recipe, dict[int, int]]:
+        """The image before any step, the recipe from there on, and where the source lies in it."""
+        source, viewer = self._explorer.source, self._explorer.viewer
+        assert source is not None
+        lineage, frames = source.lineage, recipe.frames(source.data.shape)
+        layer = lineage and lineage.origin_among(viewer.layers)
+        if lineage and layer is not None and set(lineage.place) <= set(frames.others):
+            whole = source.extended(recipe)
+            origin = Source.of(layer, whole.level, viewer.dims.axis_labels)
+            if [1 if a in lineage.place else n for a, n in enumerate(origin.shape)] == list(
+                source.cut({}).shape
+            ):
+                return origin, whole, {**source.channel, **lineage.place}
+        return source.cut({}), recipe, dict(source.channel)
 
     def save_recipe(self, path: PathLike) -> None:
-        recipe = self._explorer.recipe
+        recipe, source = self._explorer.recipe, self._explorer.source
+        recipe = source.extended(recipe) if source else recipe
         self._submit("Saving", lambda _: recipe.save(path), lambda _: f"Saved {Path(path).name}.")
 
     def load_recipe(self, path: PathLike) -> None:
         self._explorer.jobs.submit("export", lambda _: Recipe.load(path), self._explorer.adopt)
+
+    def load_step(self, path: PathLike) -> None:
+        steps = self._explorer.steps
+        self._explorer.jobs.submit("export", lambda _: Recipe.load(path), steps.add)
 
     def save_tree(self, path: PathLike) -> None:
         if tree := self._explorer.tree:
@@ -190,7 +224,9 @@ class Exports:
                 name = Path(path).stem
                 options = {"name": name, "scale": tree.spacing, "rgb": False}
                 explorer.choose_layer(explorer.viewer.add_image(built.frame, **options))
-                explorer.update(slice_by_slice=False, spatial_axes=list(range(-tree.ndim, 0)))
+                explorer.update(
+                    before=(), slice_by_slice=False, spatial_axes=list(range(-tree.ndim, 0))
+                )
             explorer.take_tree(built)
             return f"Loaded {Path(path).name}."
 
@@ -218,33 +254,41 @@ class Exports:
     def _runner(
         self, recipe: Recipe, outputs: list[str], all_frames: bool
     ) -> Callable[[Progress], dict[str, Any]]:
-        trees, built, index = self._explorer.trees, self._explorer.built, self._explorer.index
-        assert trees is not None and built is not None
-        source, frames = trees.source, trees.frames
+        """Runs the recipe as a script would, but on the trees that are there."""
+        trees, index = self._explorer.trees, self._explorer.index
+        assert trees is not None
+        frames = trees.frames
+        start, whole, fixed = self._start(recipe)
+        only = fixed if all_frames else frames.place(index) | fixed
         measured = self.measured if "table" in outputs else None
         channel = {place: name for name, place in self.channels}
+        placed = start.layer_data(None, Recipe())[1] | {"rgb": start.colour}
 
-        def intensity() -> dict[str, Any]:
+        def intensity() -> dict[str, Sliceable]:
             if isinstance(measured, tuple) and measured in channel:
-                axis, at = measured
-                key = (slice(None),) * axis + (slice(at, at + 1),)
-                return {channel[measured].replace(" ", "_"): lazy(source.data)[key]}
+                return {channel[measured].replace(" ", "_"): start.cut(dict([measured])).data}
             if measured is None or isinstance(measured, tuple):
                 return {}
-            return {measured.name: source.matching(measured, recipe)}
+            return {measured.name: start.matching(measured, whole)}
+
+        def tree_of(at: Index, progress: Progress | None) -> tuple[Tree, np.ndarray]:
+            own = tuple(0 if axis in fixed else i for axis, i in frames.place(at).items())
+            built = trees.get(own, progress)
+            return built.tree, built.frame
 
         def run(progress: Progress) -> dict[str, Any]:
-            if all_frames and frames.others:
-                return recipe.run(
-                    source.data, outputs, mask=trees.mask, intensity=intensity(), progress=progress
-                )
-            others = {name: frames.read(data, index) for name, data in intensity().items()}
-            results = frame_outputs(recipe, built.tree, built.frame, outputs, others)
-            progress(1.0)
+            results = running.run(
+                whole,
+                start.data,
+                outputs,
+                running.Extras(intensity=intensity()),
+                progress=progress,
+                only=only,
+                tree_of=tree_of,
+                geometry=layer_image(start.data, placed) if "table" in outputs else None,
+            )
             return {
-                name: made | frame_columns(frames, index, made)
-                if name == "table"
-                else np.expand_dims(made, frames.others)
+                name: made if name == "table" else np.expand_dims(made, tuple(only))
                 for name, made in results.items()
             }
 
@@ -258,7 +302,7 @@ def _count_text(areas: np.ndarray, recipe: Recipe) -> str:
     if count == 1 and recipe.labels == "outermost":
         text += " For the cores inside it, set Objects to Innermost."
     for criterion in recipe.criteria:
-        if criterion.attribute == "area" and criterion.high is not None:
+        if criterion.attribute == "area" and criterion.high and not recipe.whole_objects:
             full = np.count_nonzero(areas >= 0.98 * criterion.high)
             text += f" The size limit may have cut {full:,} of them down." if full else ""
     return text
@@ -270,9 +314,16 @@ def _is_frame_of(
     if source is None:
         return False
     frames = recipe.frames(source.data.shape)
-    if (tree.shape, tree.dtype) != (frames.frame_shape, source.dtype):
+    if tree.shape != frames.frame_shape:
         return False
     if not np.allclose(tree.spacing, recipe.frame_spacing or 1, atol=0):
         return False
-    frame = frames.read(source.data, index, recipe.channel)
-    return np.array_equal(frame, image, equal_nan=image.dtype.kind == "f")
+    frame = Trees(source, recipe).stage.read(frames, index)
+    is_same = np.array_equal(frame, image, equal_nan=image.dtype.kind == "f")
+    return is_same and frame.dtype.type is image.dtype.type
+
+
+def _without_channel(source: Source, image: io.Image) -> io.Image:
+    """A layer needs the axis of its one channel to lie in place; a file does not."""
+    kept = [axis for axis in range(len(image.shape)) if axis not in source.channel]
+    return image.taking(image.data.reshape([image.shape[axis] for axis in kept]), kept)

@@ -10,7 +10,7 @@ import numpy as np
 from napari_maxtree.filters import residue
 from napari_maxtree.recipe import Recipe
 from napari_maxtree.recipe.frames import Index
-from napari_maxtree.recipe.outputs import node_values
+from napari_maxtree.recipe.outputs import Outputs, output_type
 from napari_maxtree.widgets.model.jobs import Progress
 from napari_maxtree.widgets.model.trees import Built, Trees
 
@@ -23,12 +23,9 @@ class Result:
     def __init__(self, trees: Trees, recipe: Recipe) -> None:
         self.trees, self.recipe = trees, recipe
         self.shape = trees.frames.shape
-        self.dtype = trees.source.dtype
-        if recipe.output == "attribute_map":
-            self.dtype = np.dtype(np.float32)
-        elif recipe.output == "residue" and self.dtype.kind == "i":
-            self.dtype = np.dtype(f"u{self.dtype.itemsize}")
+        self.dtype = output_type(recipe.output, trees.dtype)
         self._last: tuple[Index, Reader] | None = None
+        self._outputs: Outputs | None = None
 
     def read(self, key: Any = ..., progress: Progress | None = None) -> np.ndarray:
         """`self[key]`, building the trees of the frames that it touches."""
@@ -63,6 +60,13 @@ class Result:
         others = zip(self.trees.frames.others, last[0], strict=True)
         return all(range(self.shape[axis])[box[axis]] == range(i, i + 1) for axis, i in others)
 
+    def outputs(self, built: Built) -> Outputs:
+        """Shared by all that look at one frame, so that its objects are found once."""
+        last = self._outputs
+        if last is None or last.tree is not built.tree:
+            last = self._outputs = Outputs(self.recipe, built.tree, built.frame)
+        return last
+
     def _box(self, key: Any) -> tuple[slice, ...] | None:
         """One slice per axis, or None for keys beyond integers, slices and an ellipsis."""
         parts = list(key) if isinstance(key, tuple) else [key]
@@ -82,18 +86,21 @@ class Result:
     def _reader(self, index: Index, progress: Progress) -> Reader:
         last = self._last
         if last is None or last[0] != index:
-            last = self._last = index, _reader(self.trees.get(index, progress), self.recipe)
+            last = self._last = index, _reader(self.outputs(self.trees.get(index, progress)))
         return last[1]
 
 
-def _reader(built: Built, recipe: Recipe) -> Reader:
-    tree = built.tree
+def _reader(made: Outputs) -> Reader:
+    recipe, tree = made.recipe, made.tree
     if recipe.output == "attribute_map":
-        values = node_values(recipe, tree, recipe.output)
+        values = made.node_values()
         return lambda box: tree.paint(values, region=box)
+    if recipe.whole_objects:
+        whole = made[recipe.output]
+        return lambda box: whole[box].copy()
     view = tree.view(*recipe.criterion(tree), rule=recipe.rule)
     if recipe.output == "residue":
-        return lambda box: residue(built.frame[box], view[box])
+        return lambda box: residue(made.frame[box], view[box])
     return view.__getitem__
 
 

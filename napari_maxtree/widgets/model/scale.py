@@ -8,11 +8,8 @@ from typing import Any
 import numpy as np
 
 from napari_maxtree.attributes import ATTRIBUTES
+from napari_maxtree.recipe.tasks.task import rounded
 from napari_maxtree.tree import Tree
-
-
-def rounded(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")
 
 
 def number_text(value: Any, digits: int = 4) -> str:

@@ -1,15 +1,26 @@
 """What the panel needs of a layer, taken at one moment, and where results are placed."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from napari.components import Dims, ViewerModel
+from napari.layers import Layer
+from numpy.typing import ArrayLike
 
+from napari_maxtree.io.axes import channel_axis, common_spacing
+from napari_maxtree.io.layer_axes import layer_axes, layer_units
 from napari_maxtree.io.layers import RECIPE, SOURCE
-from napari_maxtree.io.units import METRES, factor, short_unit
 from napari_maxtree.recipe import Recipe
+from napari_maxtree.recipe.fitting import throughout, with_categories
+from napari_maxtree.safety.arrays import Sliceable, plain
+from napari_maxtree.safety.checks import native_type
+from napari_maxtree.widgets.model.lineage import Lineage
 from napari_maxtree.widgets.model.slicing import Slicing
+
+if TYPE_CHECKING:
+    import dask.array
 
 LOOKS = ["colormap", "contrast_limits", "gamma", "iso_threshold", "attenuation"]
 SUFFIXES = {
@@ -22,12 +33,12 @@ SUFFIXES = {
 _REGION_VOXELS = 1 << 24
 
 
-def levels_of(layer: Any) -> list[Any]:
+def levels_of(layer: Layer) -> list[Sliceable]:
     """The arrays of a layer, finest first. `np.asarray(layer.data)` would give the coarsest."""
     return list(layer.data) if layer.multiscale else [layer.data]
 
 
-def lazy(data: Any) -> Any:
+def lazy(data: Sliceable) -> "dask.array.Array":
     """A Dask array, which can be cut without loading it."""
     import dask.array
 
@@ -54,35 +65,45 @@ def _sample(array: np.ndarray) -> np.ndarray:
     return sample[np.isfinite(sample)]
 
 
-def is_labels(layer: Any) -> bool:
+def _part(data: Sliceable, box: tuple[slice, ...]) -> Sliceable:
+    return data[box] if isinstance(data, np.ndarray) else lazy(data)[box]
+
+
+def is_labels(layer: Layer) -> bool:
     return not hasattr(layer, "contrast_limits")
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """One level of an image or labels layer, or a region of it that starts at `corner`."""
+    """One level of an image or labels layer.
 
-    layer: Any
-    whole: Any
-    data: Any
+    `region` is the `whole` level or a part of it. `data` is that region, or one channel of it, and
+    starts at `corner`.
+    """
+
+    layer: Layer
+    whole: Sliceable
+    region: Sliceable
+    data: Sliceable
     corner: tuple[int, ...]
     step: tuple[float, ...]  # finest voxels per voxel
     names: tuple[str, ...]
     scale: tuple[float, ...]
     units: tuple[str | None, ...]
+    lineage: Lineage | None
+    channel: Mapping[int, int] = field(default_factory=dict)  # its position, by axis
 
     @classmethod
-    def of(cls, layer: Any, level: int = 0, names: Sequence[str] = ()) -> "Source":
+    def of(cls, layer: Layer, level: int = 0, names: Sequence[str] = ()) -> "Source":
         """`names` stand in where the layer's axes are only numbered."""
         levels = levels_of(layer)
-        data = levels[level]
+        data = plain(levels[level], is_labels(layer))
         step = np.divide(levels[0].shape, data.shape)[: layer.ndim]
-        own = tuple(layer.axis_labels)
-        if len(names) >= layer.ndim and all(name.lstrip("-").isdigit() for name in own):
-            own = tuple(names[-layer.ndim :])
+        own = layer_axes(layer, names)
         scale = tuple(np.abs(layer.scale * step).tolist())
-        units = tuple(map(short_unit, layer.units))
-        return cls(layer, data, data, (0,) * layer.ndim, tuple(step), own, scale, units)
+        units = layer_units(layer)
+        corner, lineage = (0,) * layer.ndim, Lineage.of(layer)
+        return cls(layer, data, data, data, corner, tuple(step), own, scale, units, lineage)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -90,7 +111,7 @@ class Source:
 
     @property
     def dtype(self) -> np.dtype:
-        return np.dtype(self.data.dtype).newbyteorder("=")
+        return native_type(self.data.dtype)
 
     @property
     def colour(self) -> bool:
@@ -103,50 +124,59 @@ class Source:
 
     @property
     def cropped(self) -> bool:
-        return self.data is not self.whole
+        return self.region is not self.whole
+
+    def channel_axis(self, recipe: Recipe) -> int | None:
+        """The axis named as channels, or else the one axis that is neither space nor time."""
+        ndim = len(self.names)
+        others = [a for a in range(ndim) if a not in [s % ndim for s in recipe.spatial_axes or ()]]
+        named = channel_axis(self.names)
+        axes = [a for a in others if self.names[a] != "T"] if named is None else [named % ndim]
+        usable = len(axes) == 1 and axes[0] in others and self.whole.shape[axes[0]] > 1
+        return axes[0] if usable and not self.colour else None
 
     def fit(self, recipe: Recipe) -> Recipe:
         """The recipe with this layer's spacing, and axes and connectivity that suit it."""
-        names = [*self.names, "S"] if self.colour else [n.lower() for n in self.names]
+        channel = recipe.channel
+        names = [*self.names, "S"] if self.colour else list(self.names)
+        if not self.colour:
+            recipe = recipe.changed(channel=None, channel_axis=None)
+        geometry = names, self.scale, self.units, self.whole.shape
         try:
-            recipe = recipe.fitted(names, self.scale)
+            recipe = recipe.fitted(*geometry)
         except ValueError:  # the axes were chosen for another image
-            recipe = replace(recipe, spatial_axes=None).fitted(names, self.scale)
-        assert recipe.spatial_axes is not None
-        axes = sorted(axis % len(self.names) for axis in recipe.spatial_axes)
-        frames = recipe.frames(self.data.shape)
-        unit = self.unit(frames.spatial)
-        spacing = [self.scale[axis] * factor(self.units[axis], unit) for axis in axes]
-        return replace(
-            recipe,
-            spacing=spacing if self._comparable(frames.spatial) else None,
-            connectivity=min(recipe.connectivity, len(frames.spatial)),
-        )
-
-    def _comparable(self, axes: Sequence[int]) -> bool:
-        """False for a cube of degrees by km/s, say, where shapes are best measured in voxels."""
-        units = {self.units[axis] for axis in axes} - {None}
-        return len(units) <= 1 or units <= set(METRES)
+            recipe = throughout(recipe, spatial_axes=None).fitted(*geometry)
+        if isinstance(channel, int) and not self.colour:
+            axis = self.channel_axis(recipe)
+            if axis is not None and channel < self.whole.shape[axis]:
+                recipe = recipe.changed(channel=channel, channel_axis=axis - len(self.names))
+        ndim = len(recipe.frames(self.data.shape).spatial)
+        recipe = recipe.changed(connectivity=min(recipe.connectivity, ndim))
+        return with_categories(recipe, is_labels(self.layer))[0]
 
     def unit(self, axes: Sequence[int]) -> str:
         """The unit of lengths in a frame with these axes."""
-        return (self.units[axes[-1]] if self._comparable(axes) else None) or "px"
+        return common_spacing([self.scale[a] for a in axes], [self.units[a] for a in axes])[1]
 
-    def voxel_at(self, world: Any, dims: Any) -> np.ndarray:
+    def voxel_at(self, world: ArrayLike, dims: Dims) -> np.ndarray:
         """The voxel of `data` that the viewer shows at a position. It may lie outside."""
         finest = Slicing(self.layer, dims).to_data(world)
         return np.floor((finest + 0.5) / self.step).astype(int) - self.corner
 
-    def world_at(self, voxel: Any, dims: Any) -> np.ndarray:
+    def world_at(self, voxel: ArrayLike, dims: Dims) -> np.ndarray:
         """The viewer's position at which a voxel shows."""
         return Slicing(self.layer, dims).to_world(self._finest(voxel))
 
-    def _finest(self, voxel: Any) -> np.ndarray:
+    def _finest(self, voxel: ArrayLike) -> np.ndarray:
         return (np.add(voxel, self.corner) + 0.5) * self.step - 0.5
 
-    def in_view(self, viewer: Any, spatial: Sequence[int]) -> "Source":
+    def in_view(self, viewer: ViewerModel, spatial: Sequence[int]) -> "Source":
         """The region that the canvas shows, or its middle if that is too much for a quick tree."""
-        whole, shown, camera = self.uncropped(), list(viewer.dims.displayed), viewer.scene.camera
+        whole, shown, camera = (
+            self.uncropped().cut({}),
+            list(viewer.dims.displayed),
+            viewer.scene.camera,
+        )
         middle, reach = np.array(viewer.dims.point, float), np.zeros(viewer.dims.ndim)
         middle[shown] = camera.center[-len(shown) :]
         reach[shown] = max(viewer.canvas.size) / camera.zoom
@@ -159,9 +189,11 @@ class Source:
             size[axes] = np.minimum(size[axes], int(size[axes].max() * 0.95))
         corner = np.clip(centre - size // 2, 0, whole.shape - size)
         box = tuple(map(slice, corner.tolist(), (corner + size).tolist()))
-        return replace(self, data=lazy(self.whole)[box], corner=tuple(corner.tolist()))
+        region = lazy(self.whole)[box]
+        part = replace(whole, region=region, data=region, corner=tuple(corner.tolist()))
+        return part.cut(self.channel)
 
-    def matching(self, layer: Any, recipe: Recipe) -> Any:
+    def matching(self, layer: Layer, recipe: Recipe) -> Sliceable:
         """Another layer's voxels at this level and in this region."""
         frames = recipe.frames(self.whole.shape)
         data = next((each for each in levels_of(layer) if frames.fits(each.shape)), None)
@@ -173,10 +205,45 @@ class Source:
         box = [slice(at, at + n) for at, n in zip(self.corner, self.shape, strict=True)]
         if len(data.shape) < len(box):
             box = [box[axis] for axis in frames.spatial]
-        return lazy(data)[tuple(box)] if self.cropped else data
+        box = [slice(None) if n == 1 else side for side, n in zip(box, data.shape, strict=True)]
+        return _part(plain(data, is_labels(layer)), tuple(box))
 
     def uncropped(self) -> "Source":
-        return replace(self, data=self.whole, corner=(0,) * len(self.corner))
+        corner = (0,) * len(self.corner)
+        whole = replace(self, region=self.whole, data=self.whole, corner=corner, channel={})
+        return whole.cut(self.channel)
+
+    def cut(self, channel: Mapping[int, int]) -> "Source":
+        """The same region with only this channel, or with all."""
+        if channel == self.channel:
+            return self
+        corner = [0 if axis in self.channel else at for axis, at in enumerate(self.corner)]
+        for axis, at in channel.items():
+            corner[axis] = at
+        data = self.region
+        for axis, at in channel.items():
+            data = _part(data, (slice(None),) * axis + (slice(at, at + 1),))
+        return replace(self, data=data, corner=tuple(corner), channel=dict(channel))
+
+    def extended(self, recipe: Recipe) -> Recipe:
+        """The recipe from the original image on, if this is a kept result."""
+        if self.lineage is None:
+            return recipe
+        earlier = self.lineage.recipe
+        if recipe.channel is not None:  # then the earlier one went through all channels
+            earlier = earlier.changed(channel=None)
+        return recipe.changed(before=[earlier, *recipe.before])
+
+    def descent(self, recipe: Recipe, place: Mapping[int, int]) -> Lineage:
+        """Where a result comes from that has one position on the axes of `place`."""
+        place, earlier = {**place, **self.channel}, self.lineage
+        if earlier is None:
+            return Lineage(recipe, str(self.layer.unique_id), place)
+        return Lineage(self.extended(recipe), earlier.origin, {**place, **earlier.place})
+
+    def kept(self, recipe: Recipe, result: np.ndarray, place: Mapping[int, int]) -> dict[str, Any]:
+        """What to add to the metadata of a layer that holds a finished result."""
+        return {} if self.cropped else self.descent(recipe, place).stored(result)
 
     def placement(self, corner: Sequence[int] | None = None) -> dict[str, Any]:
         """Layer options that lay an array over `data`, from the voxel `corner` on."""
@@ -191,15 +258,19 @@ class Source:
             "shear": layer.shear,
             "affine": layer.affine.affine_matrix,
             "units": layer.units,
-            "axis_labels": layer.axis_labels,
+            "axis_labels": self.names,
         }
 
     def layer_data(
-        self, data: Any, recipe: Recipe, suffix: str = "", corner: Sequence[int] | None = None
-    ) -> tuple[Any, dict[str, Any], str]:
+        self,
+        data: Sliceable | None,
+        recipe: Recipe,
+        suffix: str = "",
+        corner: Sequence[int] | None = None,
+    ) -> tuple[Sliceable | None, dict[str, Any], str]:
         """A recipe's output as napari layer data, placed and, where that suits, coloured alike."""
         layer = self.layer
-        metadata = {RECIPE: recipe.to_dict()}
+        metadata = {RECIPE: self.extended(recipe).to_dict()}
         if SOURCE in layer.metadata:
             metadata[SOURCE] = layer.metadata[SOURCE]
         options: dict[str, Any] = {
@@ -209,7 +280,7 @@ class Source:
         options |= self.placement(corner)
         if recipe.output == "labels":
             return data, options, "labels"
-        if is_labels(layer) and recipe.output == "filtered":
+        if is_labels(layer) and recipe.output == "filtered" and _keeps_ids(recipe):
             return data, options | {"colormap": layer.colormap}, "labels"
         options["rgb"] = False
         if not is_labels(layer):
@@ -219,3 +290,8 @@ class Source:
         if recipe.output == "attribute_map":
             options["colormap"] = "viridis"
         return data, options, "image"
+
+
+def _keeps_ids(recipe: Recipe) -> bool:
+    steps = [step for each in recipe.recipes() for step in each.before]
+    return all(isinstance(step, Recipe) and step.output != "attribute_map" for step in steps)

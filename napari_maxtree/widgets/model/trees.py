@@ -2,13 +2,16 @@
 
 import threading
 import time
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from napari_maxtree.recipe import Recipe
 from napari_maxtree.recipe.frames import Index
+from napari_maxtree.recipe.running import built as build_frame
+from napari_maxtree.recipe.stages import Run, Stage, prepared
+from napari_maxtree.recipe.tasks.table import DECIDED
+from napari_maxtree.safety.arrays import Sliceable
 from napari_maxtree.safety.limits import free_memory
 from napari_maxtree.tree import Tree
 from napari_maxtree.widgets.model.jobs import Progress
@@ -21,15 +24,14 @@ _BYTES_PER_NODE = 48
 def tree_settings(recipe: Recipe) -> Recipe:
     """The part of a recipe that decides the tree."""
     blank = Recipe()
-    later = ("criteria", "rule", "most_prominent", "prominence", "labels", "output")
-    names = later if recipe.mask in ("bridge", "split") else (*later, "mask_radius")
-    return replace(recipe, **{name: getattr(blank, name) for name in names})
+    names = DECIDED if recipe.mask in ("bridge", "split") else (*DECIDED, "mask_radius")
+    return recipe.changed(**{name: getattr(blank, name) for name in names})
 
 
 @dataclass(frozen=True, eq=False)
 class Built:
     tree: Tree
-    frame: np.ndarray
+    frame: np.ndarray  # as the steps have left it
     seconds: float | None  # None if it was loaded
 
     @property
@@ -40,11 +42,21 @@ class Built:
 class Trees:
     """Safe to use from several threads. The frames viewed longest ago are dropped first."""
 
-    def __init__(self, source: Source, recipe: Recipe, mask: Any = None) -> None:
+    def __init__(
+        self,
+        source: Source,
+        recipe: Recipe,
+        mask: Sliceable | None = None,
+        earlier: "Trees | None" = None,
+    ) -> None:
+        """What the first steps made for `earlier`, of the same source and mask, is used again."""
         self.source, self.mask = source, mask
         self.settings = tree_settings(recipe)
         self.frames = recipe.frames(source.data.shape)
         self.budget = free_memory() // 4
+        start = Stage(source.data, recipe.colour, mask) if earlier is None else earlier.stage
+        self.stage: Stage = self.after(recipe, start)
+        self.dtype = self.stage.dtype
         self._built: dict[Index, Built] = {}
         self._building = threading.Lock()
         self._listing = threading.Lock()
@@ -58,8 +70,10 @@ class Trees:
                 self._built[index] = self._built.pop(index)
             return self._built.get(index)
 
-    def read(self, index: Index) -> np.ndarray:
-        return self.frames.read(self.source.data, index, self.settings.channel)
+    def after(self, recipe: Recipe, earlier: Stage) -> Stage:
+        """The source once a recipe's steps have run."""
+        # The source is cut to the channel already.
+        return prepared(recipe, earlier, Run({}, budget=self.budget // 8))
 
     def get(self, index: Index, progress: Progress | None = None) -> Built:
         if built := self.peek(index):
@@ -68,9 +82,7 @@ class Trees:
             if built := self.peek(index):
                 return built
             began = time.perf_counter()
-            frame = self.read(index)
-            mask = None if self.mask is None else self.frames.read(self.mask, index)
-            tree = self.settings.build(frame, mask=mask, progress=progress)
+            tree, frame = build_frame(self.settings, self.stage, self.frames, index, None, progress)
             built = Built(tree, frame, time.perf_counter() - began)
             self.put(index, built)
             return built

@@ -4,8 +4,8 @@ from qtpy.QtWidgets import QListWidget
 from superqt import QCollapsible
 
 from napari_maxtree.attributes import ATTRIBUTES
+from napari_maxtree.recipe.tasks.table import TASKS
 from napari_maxtree.rules import RULES
-from napari_maxtree.widgets.model.tasks import TASKS
 from napari_maxtree.widgets.state import PanelState
 from napari_maxtree.widgets.views.plot import Colours
 from napari_maxtree.widgets.views.spectrum import SpectrumPlot

@@ -28,14 +28,25 @@ class Header(View):
         self.row(layer, build, caption="Image", stretch=0)
         channel = self.setting(
             "channel",
-            "Which colour of the photograph to filter; luminance is its overall brightness.",
-            lambda: [(name.capitalize(), name) for name in CHANNELS],
+            "Which channel to filter. Of a photograph, luminance is its overall brightness.",
+            self._channels,
         )
-        self.when(lambda: explorer.recipe.channel, self.row(channel, caption="Colour"))
+        self.when(self._channels, self.row(channel, caption="Channel"))
         level = self.setting(
             "level", "Which resolution to filter. A coarser one is quicker.", self._levels
         )
         self.when(lambda: len(self._levels()) > 1, self.row(level, caption="Resolution"))
+
+    def _channels(self) -> Options:
+        source = self.explorer.source
+        if source is not None and source.colour:
+            return [(name.capitalize(), name) for name in CHANNELS]
+        if source is None or (axis := source.channel_axis(self.explorer.recipe)) is None:
+            return []
+        return [
+            ("All, each on its own", None),
+            *((str(i), i) for i in range(source.whole.shape[axis])),
+        ]
 
     def _levels(self) -> Options:
         layer = self.explorer.layer

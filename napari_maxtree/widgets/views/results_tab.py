@@ -4,6 +4,7 @@ from functools import partial
 
 from qtpy.QtWidgets import QApplication
 
+from napari_maxtree.recipe.labelling import LABELLINGS
 from napari_maxtree.widgets.state import PanelState
 from napari_maxtree.widgets.views.view import View
 
@@ -27,8 +28,9 @@ class ResultsTab(View):
             "labels",
             "Where passing structures lie inside one another, label the whole or the cores.",
             lambda: [
-                ("Outermost (whole)", "outermost"),
-                ("Innermost (cores)", "innermost"),
+                (entry.label, name)
+                for name, entry in LABELLINGS.items()
+                if name != "best" or explorer.recipe.score
             ],
         )
         self.row(which, caption="Objects")

@@ -1,0 +1,158 @@
+"""Runs a recipe over a whole image, frame by frame."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from napari_maxtree.io import Image
+from napari_maxtree.io.axes import as_image
+from napari_maxtree.measurements import Table, joined
+from napari_maxtree.recipe.fitting import matched, picked, throughout, with_categories
+from napari_maxtree.recipe.frames import Frames, Index
+from napari_maxtree.recipe.outputs import Outputs, build_tree
+from napari_maxtree.recipe.settings import OUTPUTS, Settings
+from napari_maxtree.recipe.shares import share
+from napari_maxtree.recipe.stages import Run, Stage, check_mask, prepared
+from napari_maxtree.recipe.tables import frame_table
+from napari_maxtree.safety import checks
+from napari_maxtree.safety.arrays import Sliceable, plain
+from napari_maxtree.scheduling.team import Progress
+from napari_maxtree.tree import Tree
+
+# A frame's tree, and what it was built on.
+TreeOf = Callable[[Index, Progress | None], tuple[Tree, np.ndarray]]
+
+
+@dataclass(frozen=True, eq=False)
+class Extras:
+    """The other images that `Recipe.run` takes."""
+
+    mask: object = None
+    intensity: Mapping[str, object] = field(default_factory=dict)
+    region: object = None
+
+
+def voxels_of(image: object, ids: bool = False) -> Sliceable:
+    known = as_image(image)
+    return plain(image if known is None else known.data, ids)
+
+
+def optional_voxels(image: object, ids: bool = False) -> Sliceable | None:
+    return None if image is None else voxels_of(image, ids)
+
+
+def built(
+    recipe: Settings,
+    stage: Stage,
+    frames: Frames,
+    index: Index,
+    workers: int | None,
+    progress: Progress | None,
+) -> tuple[Tree, np.ndarray]:
+    """One frame's tree, and the frame as the steps have left it."""
+    begin = len(stage.steps) / (len(stage.steps) + 1)
+    frame = stage.read(frames, index, share(progress, 0, begin))
+    mask = stage.mask_of(recipe, frames, index)
+    return build_tree(recipe, frame, mask, workers, share(progress, begin, 1)), frame
+
+
+def tree_of_frame(
+    recipe: Settings,
+    frame: np.ndarray,
+    mask: np.ndarray | None,
+    workers: int | None,
+    progress: Progress | None,
+) -> Tree:
+    """The work of `Recipe.build`."""
+    check_mask(recipe, mask)
+    data = checks.image(plain(frame))
+    axes = range(-len(data.shape), 0)
+    recipe = recipe.changed(channel=None, spacing=recipe.frame_spacing, slice_by_slice=False)
+    recipe = with_categories(throughout(recipe, spatial_axes=list(axes)), False)[0]
+    stage = prepared(recipe, Stage(data, None, optional_voxels(mask)), Run({}, workers))
+    return built(recipe, stage, Frames.of(data.shape, axes), (), workers, progress)[0]
+
+
+def run(
+    recipe: Settings,
+    image: object,
+    outputs: Collection[str],
+    extras: Extras,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    *,
+    only: Mapping[int, int] | None = None,
+    tree_of: TreeOf | None = None,
+    geometry: Image | None = None,
+) -> dict[str, Any]:
+    """The work of `Recipe.run`.
+
+    `only` keeps to the frames at some positions, by axis; the arrays lack those axes. `tree_of`
+    gives trees that are built already. `geometry` places a bare array in the world for the table.
+    """
+    for name in outputs:
+        checks.choice("output", name, (*OUTPUTS, "table"))
+    if tree_of is None:
+        check_mask(recipe, extras.mask)
+    workers = checks.workers(workers)
+    recipe, data, known = matched(recipe, image)
+    shape = data.shape[:-1] if recipe.colour else data.shape
+    frames = Frames.of(shape, recipe.spatial_axes, recipe.slice_by_slice)
+    channel = picked(recipe, frames)
+    origin = Stage(data, recipe.colour, optional_voxels(extras.mask))
+    stage = prepared(recipe, origin, Run(channel, workers))
+    others = {name: voxels_of(each) for name, each in extras.intensity.items()}
+    region = optional_voxels(extras.region, ids=True)
+    whole = _Whole(frames, channel | dict(only or {}))
+    for done, index in enumerate(whole.indices):
+        part = share(progress, done / len(whole.indices), (done + 1) / len(whole.indices))
+        if tree_of is None:
+            tree, frame = built(recipe, stage, frames, index, workers, share(part, 0, 0.8))
+        else:
+            tree, frame = tree_of(index, share(part, 0, 0.8))
+        inside = None if region is None else frames.read(region, index)
+        made = Outputs(recipe, tree, frame, workers, share(part, 0.8, 0.95), inside)
+        if "table" in outputs:
+            placed = known or geometry
+            whole.tables.append(
+                frame_table(made, origin, placed, frames, index, others, whole.labelled)
+            )
+        for name in set(outputs) - {"table"}:
+            whole.add(name, index, made[name])
+        if {"labels", "table"} & set(outputs):
+            whole.labelled += int(made["labels"].max())
+    if progress:
+        progress(1.0)
+    return whole.results()
+
+
+class _Whole:
+    """Puts the results of frames together."""
+
+    def __init__(self, frames: Frames, fixed: dict[int, int]) -> None:
+        self._frames, self._fixed = frames, fixed
+        self.indices = frames.through(fixed)
+        self.labelled = 0
+        self._arrays: dict[str, np.ndarray] = {}
+        self.tables: list[Table] = []
+
+    def add(self, name: str, index: Index, frame: np.ndarray) -> None:
+        frames = self._frames
+        axes = [axis for axis in range(len(frames.shape)) if axis not in self._fixed]
+        if len(axes) == frame.ndim:
+            self._arrays[name] = frame
+            return
+        if name not in self._arrays:
+            self._arrays[name] = np.empty([frames.shape[axis] for axis in axes], frame.dtype)
+        key = frames.key(index)
+        self._arrays[name][tuple(key[axis] for axis in axes)] = (
+            self._counted_on(frame) if name == "labels" else frame
+        )
+
+    def _counted_on(self, labels: np.ndarray) -> np.ndarray:
+        return np.where(labels > 0, labels + self.labelled, labels) if self.labelled else labels
+
+    def results(self) -> dict[str, Any]:
+        return self._arrays | ({"table": joined(self.tables)} if self.tables else {})

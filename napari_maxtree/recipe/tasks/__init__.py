@@ -1,0 +1,1 @@
+"""Starting points by task: settings fitted to an image."""
