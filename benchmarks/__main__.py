@@ -14,6 +14,8 @@ SECTIONS = [
     "refilter",
     "steps",
     "table",
+    "clumps",
+    "morphology",
     "scaling",
     "startup",
     "blocks",

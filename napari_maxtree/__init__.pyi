@@ -36,3 +36,14 @@ from .tree import Tree as Tree
 from .tree import build as build
 from .tree import load as load
 from .io import FileWarning as FileWarning
+from .filters import reconstruction as reconstruction
+from .filters import h_maxima as h_maxima
+from .filters import h_minima as h_minima
+from .filters import local_maxima as local_maxima
+from .filters import local_minima as local_minima
+from .filters import remove_small_objects as remove_small_objects
+from .filters import remove_small_holes as remove_small_holes
+from .filters import clear_border as clear_border
+from .filters import fill_holes as fill_holes
+from .objects.clumps import clumps as clumps
+from .objects.clumps import dendrogram as dendrogram

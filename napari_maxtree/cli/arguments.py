@@ -119,6 +119,7 @@ def _filter() -> argparse.ArgumentParser:
     add("--residue", action="store_true", help="also write what was removed, as OUT_residue")
     add("--labels", action="store_true", help="also write the structures kept, as OUT_labels")
     add("--table", action="store_true", help="also write their measurements, as OUT_table.csv")
+    add("--table-format", choices=["csv", "fits"], default="csv", help="default: csv")
     add("--measure", type=_whole, action="append", metavar="N", help="also measure this channel")
     add("--format", metavar="EXT", help="for an output folder, such as .tif; default: the input's")
     add("--overwrite", action="store_true", help="replace existing outputs, but never an input")

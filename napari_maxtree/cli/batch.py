@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_maxtree import io
 from napari_maxtree.cli import chunked, settings
-from napari_maxtree.cli.reporting import EXPECTED, complain, progress_bar
+from napari_maxtree.cli.reporting import EXPECTED, complain, progress_bar, warnings_as_lines
 from napari_maxtree.cli.targets import Guard, output_folder, targets_for
 from napari_maxtree.measurements import Table, joined, write_table
 from napari_maxtree.recipe import Recipe
@@ -19,7 +19,6 @@ from napari_maxtree.recipe.tasks.table import fit_to_image
 from napari_maxtree.safety import limits
 from napari_maxtree.scheduling.team import Progress
 
-ALL_TABLES = "all_files.csv"
 
 
 def _needs_chunks(image: io.Image, recipe: Recipe, options: Namespace) -> bool:
@@ -45,6 +44,8 @@ def _filter_file(
     recipe = matched(recipe, outline)[0]
     in_chunks = _needs_chunks(outline, recipe, options)
     targets = targets_for(source, options, in_chunks)
+    if "table" in targets:
+        targets["table"] = targets["table"].with_suffix(f".{options.table_format}")
     guard.check(targets)
     chunks = chunked.chunks_for(outline, recipe, options) if in_chunks else None
     data = io.read(source, lazy=in_chunks, chunks=chunks, series=options.series, quiet=True).data
@@ -105,7 +106,8 @@ def filter_files(options: Namespace) -> int:
         for done, source in enumerate(sources):
             bar.set_description_str(source.name)
             try:
-                table = _filter_file(source, recipe, options, guard, partial(report, done))
+                with warnings_as_lines(source):
+                    table = _filter_file(source, recipe, options, guard, partial(report, done))
             except EXPECTED as error:
                 complain(error, source)
                 failed += 1
@@ -114,8 +116,9 @@ def filter_files(options: Namespace) -> int:
                     tables.append({"file": np.full(len(table["label"]), str(source))} | table)
             report(done, 1.0)
     if folder is not None and tables and len(sources) > 1:
-        guard.check({"table": folder / ALL_TABLES})
-        write_table(folder / ALL_TABLES, joined(tables))
+        path = folder / f"all_files.{options.table_format}"
+        guard.check({"table": path})
+        write_table(path, joined(tables))
     if failed and len(sources) > 1:
         complain(f"{failed} of {len(sources)} files failed")
     return int(failed > 0)

@@ -2,8 +2,13 @@
 
 import io
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from tqdm import tqdm
+
+from napari_maxtree.io import FileWarning
 
 # What bad input or a missing library raises. Anything else is our fault, and keeps its traceback.
 EXPECTED = (OSError, ValueError, TypeError, MemoryError, ImportError)
@@ -21,6 +26,13 @@ def complain(cause: object, path: object = None) -> None:
     if path is not None and str(path) not in text:
         text = f"{path}: {text}"
     tqdm.write(f"napari-maxtree: {text}", file=sys.stderr)
+
+
+@contextmanager
+def warnings_as_lines(path: object) -> Iterator[None]:
+    with warnings.catch_warnings(action="always", category=FileWarning):
+        warnings.showwarning = lambda message, *_, **__: complain(message, path)  # type: ignore[assignment]
+        yield
 
 
 def progress_bar(files: int, quiet: bool) -> tqdm:

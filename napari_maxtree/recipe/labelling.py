@@ -7,6 +7,8 @@ from typing import Literal
 
 import numpy as np
 
+from napari_maxtree.objects import clumps
+from napari_maxtree.objects.sources import source_labels
 from napari_maxtree.recipe.criteria import Criterion
 from napari_maxtree.tree import Tree
 
@@ -40,6 +42,8 @@ class Labelling:
     choose: Callable[[Candidates], np.ndarray]  # the label of each node
     # When size limits wait for the objects, rather than judge nodes and so trim them.
     sizes_wait: Literal["always", "if finished", "never"] = "if finished"
+    sky: float | str | None = None  # what the table's flux lies above; see `measure`
+    nests: bool = False  # the table measures each object with those inside it
 
 
 def _nested(which: str, nodes: Candidates) -> np.ndarray:
@@ -56,10 +60,30 @@ def _removed(nodes: Candidates) -> np.ndarray:
     return nodes.tree.node_labels(~nodes.tree.kept(nodes.passes, rule=nodes.rule))
 
 
+def _sources(nodes: Candidates) -> np.ndarray:
+    return source_labels(nodes.tree, nodes.passes)
+
+
+def _clumps(label: Callable[[Tree, np.ndarray], np.ndarray], nodes: Candidates) -> np.ndarray:
+    """The limits of level and height are astrodendro's min_value and min_delta."""
+    tree, is_max = nodes.tree, nodes.tree.kind == "max"
+    floors = [c.low if is_max else c.high for c in nodes.criteria if c.attribute == "level"]
+    floor = (max if is_max else min)((each for each in floors if each is not None), default=None)
+    delta = max((c.low or 0 for c in nodes.criteria if c.attribute == "height"), default=0)
+    passes = clumps.independent(tree, nodes.passes, floor, delta)
+    passes[0] = False
+    return label(tree, passes)
+
+
 LABELLINGS = {
     "outermost": Labelling("Outermost (whole)", partial(_nested, "outermost")),
     "innermost": Labelling("Innermost (cores)", partial(_nested, "innermost")),
     "leaves": Labelling("Leaves (each core, grown)", partial(_nested, "leaves")),
     "best": Labelling("Best by a score", _best, "always"),
     "removed": Labelling("What is removed", _removed, "never"),
+    "sources": Labelling("Sources (nested)", _sources, sky="estimate"),
+    "clumps": Labelling("Clumps (leaves)", partial(_clumps, clumps.leaf_labels), "never", sky=0),
+    "dendrogram": Labelling(
+        "Clumps with branches", partial(_clumps, clumps.structure_labels), "never", 0, nests=True
+    ),
 }

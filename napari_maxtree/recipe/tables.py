@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from napari_maxtree.io import Image
 from napari_maxtree.measurements import Table, measure_frame
 from napari_maxtree.recipe.frames import Frames, Index
+from napari_maxtree.objects.nesting import parents_of
+from napari_maxtree.recipe.labelling import LABELLINGS
 from napari_maxtree.recipe.outputs import Outputs
 from napari_maxtree.recipe.stages import Stage
 from napari_maxtree.safety.arrays import Sliceable
@@ -20,7 +22,7 @@ def frame_table(
     labelled: int,
 ) -> Table:
     """Intensities are those of the image before any step."""
-    recipe = made.recipe
+    recipe, way, nodes = made.recipe, LABELLINGS[made.recipe.labels], made.labelled_nodes()
     return measure_frame(
         made["labels"],
         origin.read(frames, index),
@@ -30,7 +32,9 @@ def frame_table(
         kind=recipe.kind,
         intensity={name: frames.read(data, index) for name, data in others.items()},
         attributes=[each.attribute for each in recipe.criteria],
-        nodes=made.labelled_nodes(),
+        nodes=nodes,
+        sky=way.sky,
+        parents=parents_of(*nodes) if way.nests and nodes else None,
         labelled=labelled,
         workers=made.workers,
     )
