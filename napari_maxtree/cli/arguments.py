@@ -111,7 +111,11 @@ def _filter() -> argparse.ArgumentParser:
 
     _add_series(parser)
     add = parser.add_argument_group("axes").add_argument
-    add("--axes", type=str.upper, help="a letter per axis, such as ZYX or TYX; S is colour, P separate images")
+    add(
+        "--axes",
+        type=str.upper,
+        help="a letter per axis, such as ZYX or TYX; S is colour, P separate images",
+    )
     add("--slice-by-slice", action="store_true", default=None, help="filter each plane alone")
     add("--channel", type=_channel, help="only this one: 0, 1, ...; or luminance, red, green, blue")
 

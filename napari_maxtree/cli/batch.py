@@ -20,7 +20,6 @@ from napari_maxtree.safety import limits
 from napari_maxtree.scheduling.team import Progress
 
 
-
 def _needs_chunks(image: io.Image, recipe: Recipe, options: Namespace) -> bool:
     if options.chunks is not None or options.scheduler:
         return True

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from napari_maxtree.io import Image
 from napari_maxtree.measurements import Table, measure_frame
-from napari_maxtree.recipe.frames import Frames, Index
 from napari_maxtree.objects.nesting import parents_of
+from napari_maxtree.recipe.frames import Frames, Index
 from napari_maxtree.recipe.labelling import LABELLINGS
 from napari_maxtree.recipe.outputs import Outputs
 from napari_maxtree.recipe.stages import Stage
