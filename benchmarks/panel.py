@@ -14,6 +14,7 @@ from qtpy.QtWidgets import QOpenGLWidget, QWidget
 
 from benchmarks import inputs
 from benchmarks.harness import Table, ratio, require
+from napari_maxtree.widgets.canvas.live_layer import Picture
 from napari_maxtree.widgets.launch import open_panel
 
 VOLUMES = ["aneurism_512", "dendrite_stack_512", "noise_float32_256"]
@@ -44,7 +45,7 @@ class Window:
         canvases = self.panel.window().findChildren(QOpenGLWidget)
         self.canvas = max(canvases, key=lambda each: each.height())
         self.drawing = 0.0
-        self.drawn: Any = None
+        self.drawn: Picture | None = None
         paint = self.canvas.paintGL
 
         def timed_paint() -> None:
@@ -56,7 +57,7 @@ class Window:
         self.canvas.paintGL = timed_paint
         self.settle()
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> QWidget:
         return self.panel.findChild(QWidget, name)
 
     def choose(self, name: str, value: str) -> None:
@@ -150,6 +151,22 @@ def actions(window: Window) -> dict[str, Callable[[], Any]]:
     }
 
 
+def series_actions(window: Window) -> dict[str, Callable[[], Any]]:
+    """Each step goes to a frame that has no tree yet."""
+    dims = window.viewer.dims
+
+    def step_and_show() -> None:
+        window.state.live.layer.visible = False
+        dims.set_current_step(0, 2)
+        window.state.live.layer.visible = True
+
+    return {
+        "series: Build (adds a layer)": window["build"].click,
+        "series: next frame": lambda: dims.set_current_step(0, 0),
+        "series: show the layer in mid-build": step_and_show,
+    }
+
+
 def run(folder: Path | None) -> None:
     # Once on a small volume first: compiling is measured elsewhere.
     window = Window(inputs.load("noise_uint8_104", None))
@@ -168,13 +185,15 @@ def run(folder: Path | None) -> None:
         f"Longest block of the GUI thread, {MANY_NODES}",
         *("action", "in all (ms)", "less napari's drawing (ms)", "≤ 100 ms"),
     )
-    window = Window(inputs.load(MANY_NODES, folder))
-    for label, action in actions(window).items():
-        whole, ours = window.longest_block(action)
-        table.row(
-            label, whole, ours, "–" if "alone" in label else "yes" if ours <= 100 else "missed"
-        )
-    window.viewer.close()
+    volume = inputs.load(MANY_NODES, folder)
+    series = np.broadcast_to(volume, (3, *volume.shape))
+    for data, listed in ((volume, actions), (series, series_actions)):
+        window = Window(data)
+        for label, action in listed(window).items():
+            whole, ours = window.longest_block(action)
+            verdict = "–" if "alone" in label else "yes" if ours <= 100 else "missed"
+            table.row(label, whole, ours, verdict)
+        window.viewer.close()
 
 
 if __name__ == "__main__":
