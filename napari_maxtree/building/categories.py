@@ -8,9 +8,11 @@ import numpy as np
 
 from napari_maxtree.building import build_arrays
 from napari_maxtree.building.tree_arrays import TreeArrays
-from napari_maxtree.safety.checks import frozen
+from napari_maxtree.kernels.counting import count_runs
+from napari_maxtree.kernels.paint import gather
+from napari_maxtree.safety.checks import frozen, unsigned
 from napari_maxtree.scheduling import grid
-from napari_maxtree.scheduling.team import Team
+from napari_maxtree.scheduling.team import SPAN, Team
 
 Array = np.ndarray
 ALGORITHM = "runs"
@@ -23,36 +25,46 @@ def _side_by_side(ids: Array, areas: Array, node_map: Array) -> TreeArrays:
     return TreeArrays(parent, level, area, node_map, bounds, block)
 
 
-def _runs(values: Array) -> tuple[Array, Array]:
-    """The value and the length of each run of equal values."""
-    starts = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1]]))
-    return values[starts], np.diff(starts, append=values.size)
+def _coded(team: Team, flat: Array, share: float) -> tuple[Array, Array]:
+    """A small number for each voxel, and the id that each number stands for."""
+    if flat.dtype.kind != "f":
+        bits = unsigned(flat)
+        top = int(max(team.spans(lambda a, b: bits[a:b].max(), flat.size, share)))
+        if top < max(flat.size, 1 << 16):
+            return bits, np.arange(top + 1, dtype=bits.dtype).view(flat.dtype)
 
+    def distinct(start: int, stop: int) -> Array:
+        values = flat[start:stop]
+        return np.unique(np.append(values[1:][values[1:] != values[:-1]], values[0]))
 
-def objects(team: Team, labels: Array, share: float = 1.0) -> TreeArrays:
-    """One node for each id but 0, whether or not its parts touch."""
-    flat = labels.reshape(-1)
-    found = team.spans(lambda a, b: np.unique(_runs(flat[a:b])[0]), flat.size, share / 2)
-    ids = np.unique(np.concatenate(found))
+    ids = np.unique(np.concatenate(team.spans(distinct, flat.size)))
     if ids.dtype.kind == "f" and not (is_whole := np.isfinite(ids) & (ids == np.rint(ids))).all():
         raise ValueError(
             f"categories=True takes a label image, but {ids[~is_whole][0]} is no id: "
             "give whole numbers, with 0 for the background"
         )
-    ids = ids[ids != 0]
-    node_map = np.empty(flat.size, np.int32)
+    codes = np.empty(flat.size, np.uint32)
+    team.spans(lambda a, b: np.copyto(codes[a:b], ids.searchsorted(flat[a:b]), "unsafe"), flat.size)
+    return frozen(codes), ids
 
-    def number(start: int, stop: int) -> tuple[Array, Array]:
-        values, lengths = _runs(flat[start:stop])
-        nodes = np.where(values == 0, 0, np.searchsorted(ids, values) + 1).astype(np.int32)
-        node_map[start:stop] = np.repeat(nodes, lengths)
-        present, which = np.unique(nodes, return_inverse=True)
-        return present, np.bincount(which, lengths)
 
-    areas = np.zeros(ids.size + 1)
-    for present, counts in team.spans(number, flat.size, share / 2):
-        areas[present] += counts
-    return _side_by_side(ids, areas[1:], node_map.reshape(labels.shape))
+def objects(team: Team, labels: Array, share: float = 1.0) -> TreeArrays:
+    """One node for each id but 0, whether or not its parts touch."""
+    codes, ids = _coded(team, labels.reshape(-1), share / 2)
+
+    def count(start: int, stop: int) -> Array:
+        counts = np.zeros(ids.size, np.int32)
+        count_runs(codes[start:stop], counts)
+        return counts
+
+    areas = np.sum(team.spans(count, codes.size, span=max(SPAN, 16 * ids.size)), axis=0)
+    used = np.flatnonzero((areas > 0) & (ids != 0))
+    used = used[np.argsort(ids[used], kind="stable")]
+    node_of, node_map = np.zeros(ids.size, np.int32), np.empty(labels.shape, np.int32)
+    node_of[used] = np.arange(1, used.size + 1)
+    row, out = codes.reshape(1, -1), node_map.reshape(1, -1)
+    team.spans(lambda a, b: gather(frozen(node_of), row, a, b, out), codes.size, share / 2)
+    return _side_by_side(ids[used], areas[used], node_map)
 
 
 def holes(team: Team, labels: Array, connectivity: int) -> TreeArrays:

@@ -1,6 +1,7 @@
 """What needs only the plateaus of an image, and no tree: local extrema, and clearing the border."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +11,7 @@ from napari_maxtree.filters import arguments
 from napari_maxtree.kernels import plateaus as kernels
 from napari_maxtree.safety import checks, limits
 from napari_maxtree.scheduling import grid
-from napari_maxtree.scheduling.team import SPAN, Team
+from napari_maxtree.scheduling.team import SPAN, Result, Team
 
 Array = np.ndarray
 Found = Array | tuple[Array, ...]
@@ -29,31 +30,36 @@ class _Plateaus:
         self.rows = np.array([(*step, reach) for step, reach in reaches.items()], np.int64)
         self.flags = np.zeros(image.shape, bool)
         self._flag_rows = self.flags.view(np.uint8).reshape(self.keys.shape)
-        self._span = max(1, SPAN // self.shape[2])
 
-    def flag_unbeaten(self) -> None:
-        keys, flip, count = self.keys, self.flip, len(self.keys)
-        lows = self.team.spans(lambda a, b: (keys[a:b] ^ flip).min(), count, span=self._span)
-        fixed = keys, flip, min(lows) ^ flip, self.shape, self.rows
-        self.team.spans(
-            lambda a, b: kernels.flag_unbeaten(*fixed, a, b, self._flag_rows),
-            count,
-            span=self._span,
+    def _in_spans(self, task: Callable[[int, int], Result]) -> list[Result]:
+        return self.team.spans(task, len(self.keys), span=max(1, SPAN // 4 // self.shape[2]))
+
+    def _beaten(self, start: int, stop: int) -> Array:
+        found = np.zeros((stop - start, self.shape[2]), np.uint8)
+        kernels.find_beaten(
+            self.keys, self.flip, self._flag_rows, self.shape, self.rows, start, found
         )
+        return found
+
+    def flag_candidates(self) -> None:
+        """Flag all of each maximum, and no voxel with a greater neighbour."""
+        keys, flip, flags = self.keys, self.flip, self._flag_rows
+        lowest = min(self._in_spans(lambda a, b: (keys[a:b] ^ flip).min())) ^ flip
+        self._in_spans(lambda a, b: np.not_equal(keys[a:b], lowest, out=flags[a:b].view(bool)))
+        # Whether or not a thread sees another's progress, it clears no part of a maximum.
+        self._in_spans(lambda a, b: np.subtract(flags[a:b], self._beaten(a, b), out=flags[a:b]))
 
     def leaks(self) -> Array:
         """The flagged voxels whose plateau goes on where there are no flags."""
-        found = np.zeros_like(self._flag_rows)
-        fixed = self.keys, self._flag_rows, self.shape, self.rows
-        self.team.spans(
-            lambda a, b: kernels.flag_leaks(*fixed, a, b, found), len(found), span=self._span
-        )
-        return found.view(bool)
+
+        def find(start: int, stop: int) -> Array:
+            return np.flatnonzero(self._beaten(start, stop).view(bool)) + start * self.shape[2]
+
+        return np.concatenate(self._in_spans(find))
 
     def erase(self, seeds: Array) -> None:
         stack = np.empty((np.count_nonzero(self.flags), 3), np.int32)
-        at = np.flatnonzero(seeds)
-        kernels.erase_plateaus(self.keys, at, self.shape, self.rows, stack, self._flag_rows)
+        kernels.erase_plateaus(self.keys, seeds, self.shape, self.rows, stack, self._flag_rows)
 
 
 def _loaded(image: ArrayLike) -> Array:
@@ -75,7 +81,7 @@ def _local_extrema(
     connectivity = arguments.connectivity_of(footprint, voxels.ndim, connectivity)
     with Team() as team:
         plateaus = _Plateaus(team, voxels, kind, connectivity)
-        plateaus.flag_unbeaten()
+        plateaus.flag_candidates()
         if not allow_borders:
             plateaus.flags &= ~arguments.border(voxels.shape)
         plateaus.erase(plateaus.leaks())
@@ -192,7 +198,7 @@ def clear_border(
     with Team() as team:
         plateaus = _Plateaus(team, voxels, "max", voxels.ndim)
         np.not_equal(voxels, 0, out=plateaus.flags)
-        plateaus.erase(border)
+        plateaus.erase(np.flatnonzero(border))
     if bgval == 0 and voxels.dtype.kind != "f":  # several times faster than masked writing
         return arguments.delivered(voxels * plateaus.flags, out)
     cleared, goes = voxels.copy(), ~plateaus.flags

@@ -20,51 +20,51 @@ def _beside(shape: Any, row: int, step: Array) -> int:
     return z * shape[1] + y if 0 <= z < shape[0] and 0 <= y < shape[1] else -1
 
 
-@kernel
-def flag_unbeaten(
-    keys: Array,
-    flip: Any,
-    lowest: Any,
-    shape: Any,
-    rows: Array,
-    start: int,
-    stop: int,
-    flags: Array,
-) -> None:
-    """In some rows, flag the voxels that are not `lowest` and have no greater neighbour."""
-    word, width = keys.dtype.type, shape[2]
-    for row in range(start, stop):
-        own, out, found = keys[row], flags[row], np.uint8(0)
-        for x in range(width):
-            out[x] = own[x] != lowest
-            found = np.uint8(found | out[x])
-        for k in range(len(rows) if found else 0):
-            other = _beside(shape, row, rows[k])
-            for shift in range(-rows[k, 2], rows[k, 2] + 1 if other >= 0 else -1):
-                first = max(0, -shift)
-                here, there, flag = own[first:], keys[other, first + shift :], out[first:]
-                for x in range(width - abs(shift)):
-                    flag[x] &= word(here[x] ^ flip) >= word(there[x] ^ flip)
+@helper
+def _beats(key: Any, flag: Any, own: Any, flip: Any) -> bool:
+    return ((key ^ flip) > (own ^ flip)) | ((key == own) & (flag == 0))
+
+
+@helper
+def _is_beaten(
+    keys: Array, flip: Any, flags: Array, shape: Any, rows: Array, row: int, x: int
+) -> bool:
+    z, y = divmod(row, shape[1])
+    for k in range(len(rows)):
+        if 0 <= z + rows[k, 0] < shape[0] and 0 <= y + rows[k, 1] < shape[1]:
+            other = ix(row + rows[k, 0] * shape[1] + rows[k, 1])
+            for at in range(max(x - rows[k, 2], 0), min(x + rows[k, 2] + 1, shape[2])):
+                if _beats(keys[other, ix(at)], flags[other, ix(at)], keys[ix(row), ix(x)], flip):
+                    return True
+    return False
 
 
 @kernel
-def flag_leaks(
-    keys: Array, flags: Array, shape: Any, rows: Array, start: int, stop: int, leaks: Array
+def find_beaten(
+    keys: Array, flip: Any, flags: Array, shape: Any, rows: Array, start: int, beaten: Array
 ) -> None:
-    """In some rows, find the flagged voxels with an equal neighbour that is not. `leaks` is 0."""
+    """Mark the flagged voxels with a greater neighbour, or an equal one without a flag.
+
+    `beaten` is zeroed, and covers some rows from `start` on.
+    """
     width = shape[2]
-    for row in range(start, stop):
-        own, out, found = flags[row], leaks[row], np.uint8(0)
+    for row in range(start, start + len(beaten)):
+        own, mine, out, count = keys[row], flags[row], beaten[row - start], np.int32(0)
         for x in range(width):
-            found = np.uint8(found | own[x])
-        for k in range(len(rows) if found else 0):
+            count = np.int32(count + mine[x])
+        if 8 * count < width:  # few are quicker one by one
+            for x in range(width if count else 0):
+                if mine[x]:
+                    out[x] = _is_beaten(keys, flip, flags, shape, rows, row, x)
+            continue
+        for k in range(len(rows)):
             other = _beside(shape, row, rows[k])
             for shift in range(-rows[k, 2], rows[k, 2] + 1 if other >= 0 else -1):
                 first = max(0, -shift)
-                here, there = keys[row, first:], keys[other, first + shift :]
-                mine, theirs, leak = own[first:], flags[other, first + shift :], out[first:]
+                here, flag, mark = own[first:], mine[first:], out[first:]
+                there, theirs = keys[other, first + shift :], flags[other, first + shift :]
                 for x in range(width - abs(shift)):
-                    leak[x] |= (here[x] == there[x]) & (mine[x] > theirs[x])
+                    mark[x] |= flag[x] & _beats(there[x], theirs[x], here[x], flip)
 
 
 @helper

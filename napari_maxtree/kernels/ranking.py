@@ -1,7 +1,5 @@
 """Tells nodes apart by what they are, and never by their numbers."""
 
-from typing import Any
-
 import numpy as np
 
 from napari_maxtree.kernels.jit import i64, ix, kernel
@@ -10,18 +8,12 @@ Array = np.ndarray
 
 
 @kernel
-def note_first_voxels(labels: Array, origin: int, strides: Any, first: int, table: Array) -> None:
-    """Lower row `label - first`, if there is one, to the flat index of each of its voxels.
-
-    `labels` is a box of the image that starts at index `origin`; `strides` are the image's.
-    """
-    for z in range(labels.shape[0]):
-        for y in range(labels.shape[1]):
-            start = origin + z * strides[0] + y * strides[1]
-            for x in range(labels.shape[2]):
-                row = ix(labels[z, y, x] - first)
-                if row < ix(len(table)) and start + x < table[row, 0]:
-                    table[row, 0] = start + x
+def note_first_voxels(node_map: Array, first: Array) -> None:
+    """Write the index of each node's first own voxel, for those that have one."""
+    for k in range(node_map.size - 1, 0, -1):
+        if node_map[ix(k)] != node_map[ix(k - 1)]:
+            first[ix(node_map[ix(k)])] = k
+    first[ix(node_map[0])] = 0
 
 
 @kernel

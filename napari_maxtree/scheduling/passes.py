@@ -134,15 +134,9 @@ class Passes:
 
     def first_voxels(self) -> Array:
         """The flat index of each node's first voxel in C order. No two siblings share one."""
-        shape = self.node_map.shape
-        _, height, width = grid.as_3d(shape)
-
-        def add(labels: Array, region: Region, first: int, table: Array) -> None:
-            origin = int(np.ravel_multi_index([span.start for span in region], shape))
-            box = labels.reshape(grid.as_3d(labels.shape))
-            note_first_voxels(box, origin, (height * width, width), first, table)
-
-        return self.up_from_voxels(add, (1, np.int32), MIN, lambda table: table[:, 0])
+        own = np.full(self.parent.size, neutral(np.int32, MIN), np.int32)
+        note_first_voxels(frozen(self.node_map.reshape(-1)), own)
+        return self.up(own, MIN)
 
     def side_branches(self, keys: Iterable[Array]) -> Array:
         """Flags all but the greatest child of each node, by the first key that tells them apart.

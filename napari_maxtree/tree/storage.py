@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import textwrap
 import zipfile
 from typing import Any
 
@@ -81,8 +82,8 @@ def load(path: str | os.PathLike[str], workers: int | None) -> Contents:
     except MemoryError as error:
         cause = str(error)
     except Exception as error:  # zipfile, NumPy and json each have many ways to say so
-        cause = f"not a saved tree, or a damaged one ({' '.join(str(error).split())})"
-    raise FileError(f"{path}: {cause}")
+        cause = f"not a saved tree, or a damaged one ({error})"
+    raise FileError(f"{path}: {textwrap.shorten(cause, 300, placeholder=' …')}")
 
 
 def _require(condition: object, fault: str) -> None:
@@ -93,6 +94,9 @@ def _require(condition: object, fault: str) -> None:
 def _read(path: str | os.PathLike[str], name: str, dtype: DTypeLike | None = None) -> np.ndarray:
     """One flat array. Its header must agree with the file's size before memory is set aside."""
     with zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as file:
+        # zipfile unpacks the other methods without a bound on the size.
+        method = archive.getinfo(f"{name}.npy").compress_type
+        _require(method in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED), f"{name} is compressed")
         _require(np.lib.format.read_magic(file) == (1, 0), f"{name} has an unknown header")
         shape, _, stored = np.lib.format.read_array_header_1_0(file)
         native = checks.value_type(stored, name)

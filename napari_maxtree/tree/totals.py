@@ -4,6 +4,7 @@ import numpy as np
 
 from napari_maxtree import rules
 from napari_maxtree.kernels.accumulate import MAX, MIN, SUM, fold
+from napari_maxtree.kernels.extremes import note_extremes
 from napari_maxtree.kernels.float_sums import FLOAT_SUM, add_floats
 from napari_maxtree.safety.checks import frozen, native_type
 from napari_maxtree.scheduling.passes import Passes, Region, float_totals
@@ -14,22 +15,38 @@ _HALF = 0xFFFFFFFF
 
 
 def accumulate(passes: Passes, voxels: Array, operation: int) -> Array:
+    if operation != SUM:
+        return _extremes(passes, voxels, operation)
+    return (_float_sums if voxels.dtype.kind == "f" else _whole_sums)(passes, voxels)
+
+
+def _wide(dtype: np.dtype) -> type:
+    return float if dtype.kind == "f" else np.uint64 if dtype == np.uint64 else np.int64
+
+
+def _extremes(passes: Passes, voxels: Array, operation: int) -> Array:
     dtype = native_type(voxels.dtype)
-    if operation == SUM and dtype.kind == "f":
-        return _float_sums(passes, voxels)
-    wide = float if dtype.kind == "f" else np.uint64 if dtype == np.uint64 else np.int64
-    in_halves = operation == SUM and rules.is_wide(dtype)
+    compiled = np.float32 if dtype == np.float16 else np.uint8 if dtype.kind == "b" else dtype
+
+    def add(labels: Array, region: Region, first: int, table: Array) -> None:
+        values = frozen(np.require(voxels[region], compiled, ["C", "A"]).reshape(-1))
+        note_extremes(values, labels.reshape(-1), first, table.reshape(-1), operation == MAX)
+
+    row = 1, _wide(dtype)
+    return passes.up_from_voxels(add, row, operation, lambda table: table[:, 0].astype(dtype))
+
+
+def _whole_sums(passes: Passes, voxels: Array) -> Array:
+    wide, in_halves = _wide(native_type(voxels.dtype)), rules.is_wide(voxels.dtype)
 
     def add(labels: Array, region: Region, first: int, table: Array) -> None:
         source = voxels[region].astype(wide, order="C").reshape(-1, 1)
         if in_halves:
             source = np.hstack([source >> 32, source & _HALF])
-        fold(source, labels.reshape(-1), first, table, operation)
+        fold(source, labels.reshape(-1), first, table, SUM)
 
-    totals = passes.up_from_voxels(add, (1 + in_halves, wide), operation, lambda table: table)
-    if in_halves:
-        return _joined(*totals.T)
-    return totals[:, 0].astype(wide if operation == SUM else dtype, copy=False)
+    totals = passes.up_from_voxels(add, (1 + in_halves, wide), SUM, lambda table: table)
+    return _joined(*totals.T) if in_halves else totals[:, 0]
 
 
 def _float_sums(passes: Passes, voxels: Array) -> Array:
