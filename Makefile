@@ -6,22 +6,28 @@ BIN := .venv/bin
 SCREEN = $$(command -v xvfb-run >/dev/null && echo env QT_QPA_PLATFORM=xcb scripts/on-xvfb.sh)
 # napari's test fixtures reset its settings, so keep them away from the user's own.
 PYTEST = NAPARI_CONFIG=$(CURDIR)/.venv/napari-test.yaml $(SCREEN)
-KERNEL_TESTS := $(addprefix tests/,building attributes test_rules.py tree filters blocks)
+# Whole files go to each worker, since the tests of one file share kernels and fixtures.
+WORKERS ?= --numprocesses=2 --dist=loadfile
+KERNEL_TESTS := $(addprefix tests/,building attributes test_rules.py tree filters objects measurements blocks)
 
-.PHONY: run test test-qt6 test-bounds test-install lint bench quality libraries
+.PHONY: run test test-lowest test-qt6 test-bounds test-install lint bench quality libraries
 
 run: .venv/with-$(APP)
 	$(BIN)/napari-maxtree --sample
 
 test: .venv/with-$(APP) .venv/with-test
-	$(PYTEST) $(BIN)/pytest $(ARGS)
+	$(PYTEST) $(BIN)/pytest $(WORKERS) $(ARGS)
+
+# The same, with every dependency in pyproject.toml at its lower bound.
+test-lowest: .venv-lowest/ready
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels $(PYTEST) .venv-lowest/bin/pytest $(WORKERS) $(ARGS)
 
 test-qt6: .venv-qt6/ready
-	$(PYTEST) .venv-qt6/bin/pytest tests/widgets $(ARGS)
+	$(PYTEST) .venv-qt6/bin/pytest $(WORKERS) tests/widgets $(ARGS)
 
 # Numba does not tell checked from unchecked code in its cache, hence a cache of its own.
 test-bounds: .venv/with-$(APP) .venv/with-test
-	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv/checked-kernels $(BIN)/pytest $(KERNEL_TESTS)
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv/checked-kernels $(BIN)/pytest $(WORKERS) $(KERNEL_TESTS)
 
 test-install: .venv/with-$(APP)
 	scripts/check-install.sh $(CURDIR)/$(BIN)/python
@@ -55,6 +61,12 @@ $(BIN)/python: | libraries
 .venv-qt6/ready: pyproject.toml | libraries
 	$(PYTHON) -m venv .venv-qt6
 	.venv-qt6/bin/python -m pip install --quiet --editable ".[app-qt6,test]"
+	@touch $@
+
+.venv-lowest/ready: pyproject.toml | libraries
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) scripts/lowest-versions.py > .venv-lowest/lowest.txt
+	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/lowest.txt --editable ".[$(APP),test]"
 	@touch $@
 
 .NOTPARALLEL:
