@@ -109,7 +109,7 @@ def _by_position(frames: list[Frame], notes: list[str]) -> tuple[np.ndarray, dic
                 f"missing; {usual:.4g} mm is assumed for all"
             )
     length = np.linalg.norm(step)
-    if (tilt := np.degrees(np.arccos(min(step @ normal / length, 1)))) > 0.5:
+    if (tilt := np.degrees(np.arccos(np.minimum(step @ normal / length, 1)))) > 0.5:
         notes.append(f"its gantry is tilted by {tilt:.1f} degrees, which sizes and shapes ignore")
     repeated = len(grid) > 1
     if repeated:

@@ -9,8 +9,9 @@ import numpy as np
 
 from napari_maxtree.io.errors import Bounded, Refusal, lenient, library
 
-# Lossless JPEG, which most archives use, and JPEG-LS: pydicom has no decoder of its own for them.
+# 12-bit JPEG, lossless JPEG, which most archives use, and JPEG-LS: Pillow decodes none of them.
 _CODECS = {
+    "1.2.840.10008.1.2.4.51": "jpeg_decode",
     "1.2.840.10008.1.2.4.57": "jpeg_decode",
     "1.2.840.10008.1.2.4.70": "jpeg_decode",
     "1.2.840.10008.1.2.4.80": "jpegls_decode",

@@ -172,7 +172,8 @@ def header_for(image: Image) -> Any:
             row, column = number.get(int(match[2])), number.get(int(match[3]))
             name = row and column and f"{match[1]}{row}_{column}{match[4]}"
         elif match := _PER_AXIS.fullmatch(key) or _PARAMETER.fullmatch(key):
-            name = int(match[2]) in number and f"{match[1]}{number[int(match[2])]}{match[3]}"
+            row = number.get(int(match[2]))
+            name = row and f"{match[1]}{row}{match[3]}"
         elif key.startswith("WCSAXES"):
             name = None
         else:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -10,10 +10,13 @@ from napari_maxtree.io.axes import axis_letters
 from napari_maxtree.io.image import LETTERS, Image
 from napari_maxtree.io.units import SPELLINGS, short_unit
 
+if TYPE_CHECKING:
+    import napari.layers
+
 SOURCE = "maxtree_source"
 
 # A layer, or what ``as_layer_data_tuple`` says of it with the data under the key "data".
-Layer = Any
+Layer: TypeAlias = "napari.layers.Layer | Mapping[str, Any]"
 
 
 def layer_axes(layer: Layer, viewer_axis_labels: Sequence[str] = ()) -> tuple[str, ...]:
@@ -41,10 +44,11 @@ def layer_axes(layer: Layer, viewer_axis_labels: Sequence[str] = ()) -> tuple[st
     """
     ndim = len(_shape(layer))
     for names in (_get(layer, "axis_labels"), getattr(_finest(layer), "dims", None)):
-        if _are_names(names, ndim):
+        if names is not None and _are_names(names, ndim):
             return _letters(names[:ndim])
-    if (kept := _surviving(layer)) is not None:
-        return tuple(source_of(layer).axes[axis] for axis in kept)  # type: ignore[union-attr]
+    source, kept = source_of(layer), _surviving(layer)
+    if source is not None and kept is not None:
+        return tuple(source.axes[axis] for axis in kept)
     shown = tuple(viewer_axis_labels)[-ndim:]
     return _letters(shown if _are_names(shown, ndim) else [""] * ndim)
 

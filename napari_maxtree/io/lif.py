@@ -35,7 +35,7 @@ def inspect(path: Path, choice: Choice) -> Source:
 
 def _step(stored: Any, name: str) -> tuple[float, str | None]:
     """liffile's coordinates are in metres and seconds."""
-    places = stored.coords.get(name, ()) if name in tuple("TZYX") else ()
+    places: Any = stored.coords.get(name, ()) if name in tuple("TZYX") else ()
     if len(places) < 2:
         return 1.0, None
     step = (places[-1] - places[0]) / (len(places) - 1)

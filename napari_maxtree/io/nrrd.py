@@ -88,7 +88,7 @@ def inspect(path: Path) -> Source:
                 parts.append(_voxels(header, file, math.prod(image.shape) // count))
         return parts[0] if count == 1 else np.concatenate(parts)
 
-    marks = {"recipe": header.get(_RECIPE), "categories": _LABELS in header}
+    marks: dict[str, Any] = {"recipe": header.get(_RECIPE), "categories": _LABELS in header}
     image = outlined(sizes[::-1], dtype, **marks, **_geometry(header))
     return Source(image, load, header)
 
