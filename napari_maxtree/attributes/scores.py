@@ -36,7 +36,8 @@ def distinctness(quantities: Quantities) -> Array:
 def objectness(quantities: Quantities) -> Array:
     """The edge draws the outline to the steepest level, and the height draws it outwards.
 
-    A bright spot shares its peak with the object around it, which so wins by its size.
+    A bright spot shares its peak with the object around it, which so wins by its size. But what
+    fills nearly the whole image is background.
     """
     layout, spacing = moments.layout_for(SPARSENESS, quantities.shape), quantities.spacing
 
@@ -47,7 +48,8 @@ def objectness(quantities: Quantities) -> Array:
         return spread * hollow
 
     def score(edge: Array, height: Array, area: Array, ragged: Array) -> Array:
-        return np.fmax(edge * height**2 * capped_radius(area, spacing) ** 1.5 / ragged, 0)
+        size = capped_radius(area, spacing) ** 1.5 * (1 - area / quantities.area[0])
+        return np.fmax(edge * height**2 * size / ragged, 0)
 
     columns = edge_contrast(quantities), quantities.height(), quantities.area
     return quantities.passes.each(score, *columns, quantities.sums(layout, raggedness))

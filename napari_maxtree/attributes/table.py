@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_maxtree.attributes import outlines, scores
+from napari_maxtree.attributes import outlines, scores, significance
 from napari_maxtree.attributes.quantities import Quantities
 from napari_maxtree.kernels import geometry, propagate
 from napari_maxtree.safety import checks
@@ -232,6 +232,14 @@ _TABLE = (
         "Like mass, but with the signal squared, so that strong peaks count more.",
         Quantities.power,
         increasing=True,
+    ),
+    Attribute(
+        "significance",
+        ("Significance",),
+        "σ",
+        "How far a source stands above the noise. It needs the step Signal to noise before it.",
+        significance.significance,
+        in_chunks=False,
     ),
     Attribute(
         "mean",

@@ -50,7 +50,7 @@ def neighbours(shape: tuple[int, ...], connectivity: int) -> tuple[Array, Array]
 def brightness_as_depth(labels: Array, grey: Array, spacing: tuple[float, ...]) -> Array:
     """How far inside its object each voxel would lie if the slope at the outline went on.
 
-    Greys count up to one standard deviation above the object's mean, lest bright spots split it.
+    Greys count only up to a little above the object's mean, lest bright spots split it.
     """
     if labels.max() > labels.size:
         labels = np.searchsorted(np.union1d(labels, 0), labels).astype(np.int32)
@@ -62,7 +62,7 @@ def brightness_as_depth(labels: Array, grey: Array, spacing: tuple[float, ...]) 
     basins.add_greys(padded.ravel(), around.ravel(), offsets, 1 / (np.abs(steps) @ spacing), sums)
     (mean, square), (outline, slope) = sums.T[1:3] / sums[:, 0], sums.T[4:] / sums[:, 3]
     inside, out = np.flatnonzero(labels), np.zeros(labels.shape, np.float32)
-    own, most = labels.flat[inside], mean + np.sqrt(np.maximum(square - mean**2, 0))
+    own, most = labels.flat[inside], mean + np.minimum(np.sqrt(np.abs(square - mean**2)), slope)
     depth = (np.fmin(grey.flat[inside], most[own]) - outline[own]) / slope[own]
     out.flat[inside] = np.nan_to_num(depth.astype(np.float32), posinf=0, neginf=0)
     return out

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from napari_maxtree.attributes.crofton import crossing_weights
+from napari_maxtree.attributes.significance import BOUNDS
 
 # These sum weights that were rounded to whole numbers.
 ROUNDED = {
@@ -91,11 +92,33 @@ def objectness(tree, node):
     )
     ball = math.pi ** (ndim / 2) / math.gamma(ndim / 2 + 1)
     radius = min((size / ball) ** (1 / ndim) / min(tree.spacing), 25)
-    return max(edge_contrast(tree, node), 0) * height**2 * radius**1.5 / ragged / sparse
+    rest = 1 - len(node.voxels) / tree.image.size
+    return max(edge_contrast(tree, node), 0) * height**2 * radius**1.5 * rest / ragged / sparse
 
 
+def significance(tree, node):
+    if node.parent is None:
+        return 0
+    noise = abs(float(tree.root.level)) or 1.0
+    slope, offset = BOUNDS[max(sum(n > 1 for n in tree.image.shape), 1)]
+
+    def outline(node):
+        return float(abs(tree.exact(node.parent.level) - tree.exact(tree.root.level)))
+
+    def is_side(node):
+        return node is not max(node.parent.children, key=lambda n: (len(n.voxels), -min(n.voxels)))
+
+    join = next((outline(n) for n in [node, *node.ancestors()][:-1] if is_side(n)), 0)
+    lift = min(outline(node) - join + 0.5 * noise, 1.5 * noise, outline(node))
+    base = tree.exact(node.parent.level)
+    above = [float(abs(tree.exact(tree.image.flat[v]) - base)) + lift for v in node.voxels]
+    power = math.hypot(*above) - slope * noise * math.sqrt(len(above))
+    return max(max(above) / noise, power + offset)
+
+
+_OF_LEVELS = (stability, peak, contrast, on_border, significance)
 _OF_OUTLINES = (perimeter, roundness, edge_contrast, distinctness, objectness)
-DEFINITIONS = {f.__name__: f for f in (*_OF_OUTLINES, stability, peak, contrast, on_border)}
+DEFINITIONS = {f.__name__: f for f in (*_OF_OUTLINES, *_OF_LEVELS)}
 
 
 def attribute(tree, node, name):

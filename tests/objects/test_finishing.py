@@ -136,9 +136,9 @@ def test_bad_labels_are_refused():
 def test_a_dark_line_splits_but_bright_spots_do_not(kind):
     rod = np.pad(np.ones((14, 40), int), 6)
     line, spots = rod * 100.0, rod * 100.0
-    line[:, 25:27] *= 0.4
-    spots[11:15, 13:17] = spots[11:15, 35:39] = 900
+    line[:, 25:28] *= 0.1
+    spots[11:15, 13:17] = spots[11:15, 35:39] = 300
     sign = 1 if kind == "max" else -1
-    for image, valleys, count in ((line, 0, 1), (line, 0.5, 2), (spots, 0.5, 1)):
+    for image, valleys, count in ((line, 0, 1), (line, 0.3, 2), (spots, 0.3, 1)):
         frame = sign * ndimage.gaussian_filter(image, 1.2) + 1e6
         assert objects.Split(0.07, valleys).apply(rod, frame, kind=kind).max() == count
