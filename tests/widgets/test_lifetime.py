@@ -12,7 +12,7 @@ from qtpy.QtGui import QOpenGLContext
 from qtpy.QtWidgets import QApplication, QOpenGLWidget
 
 import napari_maxtree as mt
-from napari_maxtree.recipe import core as recipe
+from napari_maxtree.recipe import outputs as recipe
 from napari_maxtree.widgets.model.explorer import Explorer
 from tests.widgets.user import User
 

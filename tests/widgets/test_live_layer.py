@@ -244,3 +244,28 @@ def test_linked_to_its_source_it_stays_in_view(user, viewer, spots):
     assert user.live.visible
     assert user.colour_at(12, 12)[0] > user.colour_at(7, 7)[0] == 0
     assert "maxtree_recipe" not in source.metadata
+
+
+def test_steps_that_change_the_scale_of_grey_get_their_own_contrast(user, spots):
+    source = user.start(spots.astype(np.uint16) + 1000, contrast_limits=(1000, 1255))
+    user.type("threshold_value", 9)
+    user.choose("add_step", "smooth")
+    assert user.live.contrast_limits == [1000, 1255]
+    user.choose("add_step", "flatten")
+    source.contrast_limits = (900, 1300)
+    assert user.result.max() < 255
+    assert user.colour_at(41, 40)[0] > 128 > user.colour_at(52, 40)[0]
+    user.click("remove_step")
+    assert user.live.contrast_limits == [900, 1300]
+
+
+def test_filtering_what_it_left_behind_extends_the_recipe(user, spots):
+    user.start(spots)
+    user.type("threshold_value", 30)
+    left = user.live
+    user.close()
+    user.open()
+    user.choose("layer", left.name)
+    user.click("build")
+    user.type("threshold_value", 2)
+    np.testing.assert_array_equal(expected(user.live, spots), mt.area_opening(spots, 30))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from napari.layers import Layer
@@ -28,17 +29,22 @@ def make_plain(layer: Layer, jobs: Jobs, done: Callable[[bool], None]) -> None:
     `done` hears whether the layer is now free of them.
     """
     array: LiveArray = layer.data
-    trees = array.result.trees
+    result, trees = array.result, array.result.trees
+    facts: dict[str, Any] = {}
     cheap = len(trees) == len(trees.frames) or array.size <= _SMALL_VOXELS
 
     def work(progress: Progress) -> np.ndarray | None:
         with suppress(MemoryError, OSError):
-            return array.result.read(..., progress) if cheap else None
+            if cheap:
+                voxels = result.read(..., progress)
+                facts.update(trees.source.kept(result.recipe, voxels, {}))
+                return voxels
         return None
 
     def take(voxels: np.ndarray | None) -> None:
         voxels = voxels if array.edited is None else array.edited
         if layer.data is array and voxels is not None:
+            layer.metadata.update(facts)
             layer.data = voxels
         done(layer.data is not array)
 

@@ -23,6 +23,7 @@ from napari_maxtree.widgets.model.result import Result
 from napari_maxtree.widgets.model.source import LOOKS, SUFFIXES, is_labels
 
 _PLACEMENT = "translate rotate shear affine"
+_LEVELS = ("contrast_limits", "iso_threshold")
 # A slice of this size is filtered on the spot when the user steps to it.
 _QUICK_VOXELS = 1 << 20
 # Whoever listens to the layer may read all of it, so they hear of a drag only when it pauses.
@@ -88,7 +89,7 @@ class LiveLayer:
         layer = Layer.create(LiveArray(result), options | {"visible": False}, kind)
         TRANSIENT.add(layer)
         self._drawing = Drawing(self._viewer, layer, self._jobs.post, self._sketch, self._request)
-        self._contrast = Contrast(self._explorer, layer) if isinstance(layer, Image) else None
+        self._contrast = Contrast(source, layer) if isinstance(layer, Image) else None
         layers.append(layer)
         self._list_links.clear()
         self._list_links.add(layers.events, "inserted", self._adopt)
@@ -101,19 +102,23 @@ class LiveLayer:
 
     def _update(self, drawing: Drawing, old: Result, result: Result) -> None:
         """Show another result in the same layer, since napari is slow to replace one."""
-        layer = drawing.layer
+        layer, source = drawing.layer, result.trees.source
         self._jobs.cancel("pause")
         drawing.hold(LiveArray(result))
-        layer.metadata[RECIPE] = _recipe(result)  # in place: a linked source must not get it
+        # In place, or a linked source would get it too.
+        layer.metadata[RECIPE] = source.extended(result.recipe).to_dict()
         if old.recipe.output != result.recipe.output:
             self._forget_picture()
-            self._contrast, (options, _) = Contrast(self._explorer, layer), _options(result)
+            self._contrast, (options, _) = Contrast(source.layer, layer), _options(result)
             for name in ("name", "colormap", "contrast_limits"):
                 setattr(layer, name, options[name])
             layer.refresh(extent=False)
 
     def _copy(self, name: str) -> None:
-        if self.layer is not None and self._explorer.recipe.output == "filtered":
+        recipe = self._explorer.recipe
+        if self._contrast is None or recipe.output != "filtered":
+            return
+        if name not in _LEVELS or self._contrast.is_the_sources(recipe):
             setattr(self.layer, name, getattr(self._explorer.layer, name))
 
     def _place(self) -> None:
@@ -173,7 +178,7 @@ class LiveLayer:
             self._contrast.fit(self.picture.result.recipe, self.picture.array)
         layer.refresh(thumbnail=False, extent=False)  # a 3D thumbnail scans every voxel
         if first and not self._explorer.cropped:  # else it shows the way around
-            self._explorer.layer.visible = False
+            self.picture.result.trees.source.layer.visible = False
         self._explorer.changed.emit()
 
     def _announce(self, result: Result) -> None:
@@ -245,10 +250,6 @@ class LiveLayer:
             self._jobs.post(partial(settle, False))
 
 
-def _recipe(result: Result) -> dict[str, Any]:
-    return result.recipe.to_dict()
-
-
 def _options(result: Result) -> tuple[dict[str, Any], str]:
     """The arguments and the kind of a layer for this result."""
     suffix = SUFFIXES[result.recipe.output] + LIVE
@@ -264,6 +265,6 @@ def _form(result: Result) -> tuple[object, ...]:
     return (
         source.identity,
         result.shape,
-        source.dtype,
-        is_labels(source.layer) and (result.recipe.output, result.dtype),
+        result.trees.dtype,
+        is_labels(source.layer) and (result.recipe.output, _options(result)[1]),
     )

@@ -36,7 +36,7 @@ def filter_to_zarr(
 
     image, thread = as_image(apply_in_blocks(recipe, data)), threading.get_ident()
     usual = dask.base.get_scheduler() or dask.threaded.get
-    client = getattr(usual, "__self__", None)
+    client: Any = getattr(usual, "__self__", None)
     watched = partial(on_cluster, client) if hasattr(client, "run_on_scheduler") else on_threads
     reached = 0.0
 
