@@ -35,10 +35,14 @@ def inspect(path: Path, choice: Choice) -> Source:
     spacing, units = zip(*(steps.get(letter, (1.0, None)) for letter in sizes), strict=True)
     axes = "".join(letter if letter in "TZCYXS" else "P" for letter in sizes)
     image = outlined(sizes.values(), dtype, axes, spacing, units=units)
-    return by_planes(path, image, numbers.ndim, partial(_planes, path, numbers))
+    planes = partial(_planes, path, numbers, sizes.get("S") == 3)
+    return by_planes(path, image, numbers.ndim, planes)
 
 
-def _planes(path: Path, numbers: np.ndarray, indices: Iterable[Index]) -> Iterator[np.ndarray]:
+def _planes(
+    path: Path, numbers: np.ndarray, colour: bool, indices: Iterable[Index]
+) -> Iterator[np.ndarray]:
     with library("nd2", "microscopes").ND2File(path) as file:
         for index in indices:
-            yield np.array(file.read_frame(int(numbers[index])))  # a copy, to outlive the file
+            frame = np.array(file.read_frame(int(numbers[index])))  # a copy, to outlive the file
+            yield frame[..., ::-1] if colour else frame  # blue is stored first

@@ -91,6 +91,8 @@ def test_nd2_positions_are_series(tmp_path, monkeypatch):
     assert (image.series, image.axes) == (("well", "position 1"), "ZCYX")
     assert image.spacing == (1.5, 1, 0.2, 0.2)
     assert np.array_equal(image.data, DATA[1])
+    file.sizes, file.read_frame = {"Y": 5, "X": 6, "S": 3}, lambda _: ramp(5, 6, 3)[..., ::-1]
+    assert np.array_equal(read(tmp_path / "a.nd2").data, ramp(5, 6, 3))
 
 
 @pytest.mark.parametrize(
