@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.io.errors import Refusal, library
+from napari_maxtree.io.errors import Bounded, Refusal, library
 from napari_maxtree.io.image import Source, outlined
 from napari_maxtree.io.series import Choice
 
 
 def inspect(path: Path, choice: Choice) -> Source:
     liffile = library("liffile", "microscopes")
-    with liffile.LifFile(path) as file:
+    with Bounded(path) as stream, liffile.LifFile(stream) as file:
         # Raw photon counts of lifetime scans are listed too, but cannot be decoded.
         found = [i for i, each in enumerate(file.images) if isinstance(each, liffile.LifImage)]
         if not found:
@@ -27,7 +27,7 @@ def inspect(path: Path, choice: Choice) -> Source:
         image = outlined(stored.shape, stored.dtype, axes, spacing, units=units)
 
     def load() -> np.ndarray:
-        with liffile.LifFile(path) as file:
+        with Bounded(path) as stream, liffile.LifFile(stream) as file:
             return file.images[index].asarray()
 
     return Source(image, load)
