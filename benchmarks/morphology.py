@@ -12,9 +12,9 @@ from scipy import ndimage
 from skimage import measure, morphology, segmentation
 from skimage.filters import threshold_otsu
 
+import napari_maxtree as mt
 from benchmarks import inputs
 from benchmarks.harness import Table, medians, ratio, require
-from napari_maxtree import filters
 
 Array = np.ndarray
 NAMES = ["aneurism", "dendrite_stack", "cranium_ct", "CT_AVM", "cryoet_tomo", "aorta"]
@@ -45,7 +45,7 @@ def races(image: Array) -> Iterator[Race]:
         name: str, aim: float, diplib: Callable[[], object], *given: object, **named: int
     ) -> Race:
         theirs = getattr(segmentation if name == "clear_border" else morphology, name)
-        works = (partial(work, *given, **named) for work in (getattr(filters, name), theirs))
+        works = (partial(work, *given, **named) for work in (getattr(mt, name), theirs))
         return Race(name, aim, *works, diplib)
 
     span = float(image.max()) - float(image.min())
@@ -83,14 +83,14 @@ def races(image: Array) -> Iterator[Race]:
     yield Race(
         "fill_holes",
         1,
-        partial(filters.fill_holes, image),
+        partial(mt.fill_holes, image),
         partial(_filled_by_reconstruction, image, rim),
         lambda: dip.MorphologicalReconstruction(_dip(rim), grey, 1, "erosion"),
     )
     yield Race(
         "fill_holes, binary (SciPy)",
         1,
-        partial(filters.fill_holes, mask),
+        partial(mt.fill_holes, mask),
         partial(ndimage.binary_fill_holes, mask),
         lambda: dip.FillHoles(_dip(mask), 1),
     )

@@ -103,10 +103,17 @@ class Range(NamedTuple):
     def margin(self, passes: Passes) -> Array:
         """The distance inside (+) or outside (-) the nearer bound."""
 
+        low, high = self.low, self.high
+        # Integers are summed about twice as fast as floats, whose rounding errors are kept.
+        is_whole = self.values.dtype == np.int32 and high == math.inf and abs(low) < 2**31
+        is_whole = is_whole and low == int(low)
+
         def margin(value: Array) -> Array:
             if value.dtype == bool:
-                return np.where(value, 1.0, -1.0)
-            nearer = np.minimum(_excess(value, self.low), -_excess(value, self.high))
+                return np.where(value, 1, -1).astype(np.int64, copy=False)
+            if is_whole:
+                return value - np.int64(low)
+            nearer = np.minimum(_excess(value, low), -_excess(value, high))
             # Finite, so that no sum of margins is inf - inf.
             return np.nan_to_num(nearer, nan=-1.0, posinf=1e280, neginf=-1e280)
 

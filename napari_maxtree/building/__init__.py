@@ -1,8 +1,7 @@
 """The algorithms that build a tree, and the choice between them."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_maxtree.building import dual, hybrid, keys
 from napari_maxtree.building.flood import flood_tree
@@ -14,7 +13,12 @@ ALGORITHMS = ("auto", "flood", "hybrid", "union_find")
 
 
 def build_arrays(
-    team: Team, image: np.ndarray, mask: Any, kind: str, connectivity: int, algorithm: str
+    team: Team,
+    image: np.ndarray,
+    mask: ArrayLike | None,
+    kind: str,
+    connectivity: int,
+    algorithm: str,
 ) -> tuple[TreeArrays, str, bool]:
     """The tree, the algorithm that ran, and whether the image holds a NaN or a -0.0."""
     shape = grid.squeezed(image.shape)

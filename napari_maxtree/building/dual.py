@@ -5,9 +5,9 @@ voxel. The components of that graph are the wanted sets, once the empty and repe
 """
 
 import itertools
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_maxtree.building.tree_arrays import TreeArrays
 from napari_maxtree.kernels import prune
@@ -17,15 +17,15 @@ from napari_maxtree.safety.checks import frozen
 from napari_maxtree.scheduling.team import Team
 
 
-def mask_like(mask: Any, image: np.ndarray) -> np.ndarray:
+def mask_like(given: ArrayLike, image: np.ndarray) -> np.ndarray:
     """The mask in the image's dtype, which its levels must have."""
-    mask = checks.image(mask, "connectivity mask")
-    if tuple(mask.shape) != image.shape:
+    source = checks.image(given, "connectivity mask")
+    if tuple(source.shape) != image.shape:
         raise ValueError(
-            f"the connectivity mask has shape {tuple(mask.shape)}, "
+            f"the connectivity mask has shape {tuple(source.shape)}, "
             f"but must have the image's shape, {image.shape}"
         )
-    mask = checks.native(mask)
+    mask = checks.native(source)
     if mask.dtype == image.dtype:
         return mask
     with np.errstate(all="ignore"):

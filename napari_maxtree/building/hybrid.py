@@ -3,7 +3,6 @@
 import math
 from bisect import bisect_left, bisect_right
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -53,7 +52,11 @@ def _link_rules(shape: grid.Shape, connectivity: int) -> tuple[list[grid.Step], 
 
 
 def _links(
-    team: Team, keys: np.ndarray, flip: Any, shape: grid.Shape, connectivity: int
+    team: Team,
+    keys: np.ndarray,
+    flip: int | np.unsignedinteger,
+    shape: grid.Shape,
+    connectivity: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each voxel's links, and the offset that each bit of them stands for."""
     voxels = math.prod(shape)

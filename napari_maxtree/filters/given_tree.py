@@ -27,10 +27,10 @@ def of_voxels(image: ArrayLike, kind: str, parent: ArrayLike, traverser: ArrayLi
     limits.check_fits(source.shape, np.float64)
     voxels = checks.native(source)
     order = _voxel_numbers("tree_traverser", traverser, voxels.size)
-    node_map, nodes = np.full(voxels.size, -1, np.int32), np.arange(voxels.size, dtype=np.int32)
-    node_map[order] = nodes
-    above = node_map[_voxel_numbers("parent", parent, voxels.size)[order]]
-    if node_map.min() < 0 or above[0] != 0 or (above[1:] >= nodes[1:]).any():
+    rank, nodes = np.full(voxels.size, -1, np.int32), np.arange(voxels.size, dtype=np.int32)
+    rank[order] = nodes
+    above = rank[_voxel_numbers("parent", parent, voxels.size)[order]]
+    if rank.min() < 0 or above[0] != 0 or (above[1:] >= nodes[1:]).any():
         raise ValueError("tree_traverser must list each voxel once, and after its parent")
 
     rising = level = voxels.reshape(-1)[order]
@@ -40,7 +40,7 @@ def of_voxels(image: ArrayLike, kind: str, parent: ArrayLike, traverser: ArrayLi
         whose = "this image" if kind == "max" else "the inverted image"
         raise ValueError(f"parent and tree_traverser are not the max_tree of {whose}")
 
-    node_map, bounds = node_map.reshape(voxels.shape), np.array([voxels.size])
+    node_map, bounds = rank.reshape(voxels.shape), np.array([voxels.size])
     block = grid.squeezed(voxels.shape)
     area = Passes(frozen(above), node_map, bounds, block, 1).up(np.ones_like(nodes), SUM)
     parts = TreeArrays(above, level, area, node_map, bounds, block)

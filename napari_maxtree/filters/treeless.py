@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,9 @@ from napari_maxtree.scheduling.passes import neutral
 from napari_maxtree.scheduling.team import SPAN, Team
 
 ATTRIBUTES = ("area", "physical_size", "box_size", "diameter", "diagonal", "inertia")
+Space = tuple[grid.Shape, np.ndarray, np.ndarray]  # as `kernels.borders.locate` needs it
+# A geometric attribute, its layout and its metric; None for area.
+Sums = tuple[int, tuple[int, ...], tuple[int, tuple[float, ...]]] | None
 
 
 def working_bytes(shape: grid.Shape, dtype: np.dtype, algorithm: str) -> int:
@@ -24,7 +26,7 @@ def working_bytes(shape: grid.Shape, dtype: np.dtype, algorithm: str) -> int:
     return math.prod(shape) * (scratch + dtype.itemsize)
 
 
-def _neighbourhood(shape: grid.Shape, connectivity: int) -> tuple[Any, ...]:
+def _neighbourhood(shape: grid.Shape, connectivity: int) -> Space:
     steps = grid.neighbour_steps(shape, connectivity)
     inside = [
         [sum(1 << k for k, step in enumerate(steps) if step[axis] != out) for out in (-1, 1)]
@@ -33,25 +35,24 @@ def _neighbourhood(shape: grid.Shape, connectivity: int) -> tuple[Any, ...]:
     return shape, np.array(inside, np.int64), np.array(grid.flat_offsets(steps, shape), np.int64)
 
 
-def _by_flooding(
-    keys: key_codes.Keys, space: tuple[Any, ...], threshold: float, sums: Any
-) -> np.ndarray:
+def _by_flooding(keys: key_codes.Keys, space: Space, threshold: float, sums: Sums) -> np.ndarray:
     flat, levels = keys.layers[0], 256 ** keys.layers[0].itemsize
     flip = flat.dtype.type(keys.flip)
     lowest, _ = flood.key_range(flat, flip, space[0], grid.block_boxes(space[0], space[0])[0])
     heads, representative = np.full((2, levels), flood_opening.NONE, np.int32)
     queues = heads, np.zeros(flood.BITS_SIZE, np.int64), representative, np.zeros(levels, np.int32)
+    rows = None
     if sums is not None:
         layout = moments.Layout(*sums[1])
         blank = neutral(np.uint64, layout.operation)
-        sums = (np.full((levels, layout.columns), blank, np.uint64), *sums)
+        rows = (np.full((levels, layout.columns), blank, np.uint64), *sums)
     status, out = np.empty(flat.size, np.int32), np.empty_like(flat)
-    flood_opening.open_by_flooding(flat, flip, lowest, status, space, queues, threshold, sums, out)
+    flood_opening.open_by_flooding(flat, flip, lowest, status, space, queues, threshold, rows, out)
     return out
 
 
 def _by_union(
-    team: Team, keys: key_codes.Keys, space: tuple[Any, ...], threshold: float, sums: Any
+    team: Team, keys: key_codes.Keys, space: Space, threshold: float, sums: Sums
 ) -> np.ndarray:
     flat = keys.layers[0]
     if flat.itemsize <= 2:
@@ -65,12 +66,13 @@ def _by_union(
     # Sets that wait do not touch, so there are at most half as many as voxels.
     sizes = np.zeros(1 if sums is None else flat.size // 2 + 4, np.int32)
     sizes[0] = 1
+    rows = None
     if sums is not None:
-        sums = (np.empty((sizes.size, moments.Layout(*sums[1]).columns), np.uint64), *sums)
+        rows = (np.empty((sizes.size, moments.Layout(*sums[1]).columns), np.uint64), *sums)
     link = np.zeros(flat.size, np.int32)
     for stop in range(flat.size, background, -SPAN):  # in pieces, to hear Ctrl-C
         piece = order[max(background, stop - SPAN) : stop]
-        union_opening.open_by_union(piece, link, space, threshold, sizes, sums)
+        union_opening.open_by_union(piece, link, space, threshold, sizes, rows)
     out = np.empty_like(flat)
     team.spans(lambda a, b: union_opening.resolve(flat, link, lowest, a, b, out), flat.size)
     return out

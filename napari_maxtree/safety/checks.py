@@ -6,7 +6,7 @@ import numbers
 import reprlib
 import sys
 from collections.abc import Iterable
-from typing import Any, Protocol, cast
+from typing import Any, Protocol, TypeGuard, cast
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -26,6 +26,8 @@ class Voxels(Protocol):
     def dtype(self) -> np.dtype: ...
 
     def __array__(self) -> np.ndarray: ...
+
+    def __getitem__(self, key: Any, /) -> np.ndarray: ...
 
 
 def choice(what: str, value: object, choices: Iterable[str]) -> str:
@@ -105,11 +107,11 @@ def unsigned(array: np.ndarray) -> np.ndarray:
     return array.view(f"u{array.itemsize}")
 
 
-def _is_whole(value: Any) -> bool:
+def _is_whole(value: object) -> TypeGuard[int]:
     return isinstance(value, numbers.Integral) and not isinstance(value, bool)
 
 
-def connectivity(value: Any, ndim: int) -> int:
+def connectivity(value: object, ndim: int) -> int:
     if _is_whole(value) and 1 <= value <= ndim:
         return int(value)
     counts = NEIGHBOURS[ndim]
@@ -138,17 +140,17 @@ def spacing(value: Any, ndim: int) -> tuple[float, ...]:
     return sizes
 
 
-def count(what: str, value: Any, least: int = 1) -> int:
+def count(what: str, value: object, least: int = 1) -> int:
     if not _is_whole(value) or value < least:
         raise ValueError(f"{what}={value!r} is not valid: give a whole number, at least {least}")
     return int(value)
 
 
-def workers(value: Any) -> int | None:
+def workers(value: object) -> int | None:
     return None if value is None else count("workers", value)
 
 
-def threshold(what: str, value: Any) -> float:
+def threshold(what: str, value: object) -> float:
     """An integer stays one, since floats cannot hold every 64-bit level.
 
     A NumPy float stays one too: as in NumPy, only Python's numbers are rounded to an array's dtype.
@@ -159,12 +161,13 @@ def threshold(what: str, value: Any) -> float:
         raise TypeError(f"{what}={value!r} is not a threshold: give a number")
     if value != value:
         raise ValueError(f"{what} is NaN, which is not a threshold: give a number")
-    if abs(value) > sys.float_info.max:
-        return -math.inf if value < 0 else math.inf
-    return value if isinstance(value, int | np.float64) else float(value)
+    number = value if isinstance(value, int | np.float64) else float(value)
+    if abs(number) > sys.float_info.max:
+        return -math.inf if number < 0 else math.inf
+    return number
 
 
-def bounds(low: Any, high: Any) -> tuple[float, float]:
+def bounds(low: object, high: object) -> tuple[float, float]:
     """The bounds of a criterion, with infinity for a missing one."""
     least = -math.inf if low is None else threshold("low", low)
     most = math.inf if high is None else threshold("high", high)

@@ -4,9 +4,9 @@ import itertools
 import threading
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from napari_maxtree.kernels.accumulate import MAX, MIN, SUM, SUM_POSITIVE, fold, localise
 from napari_maxtree.kernels.float_sums import (
@@ -24,20 +24,22 @@ from napari_maxtree.scheduling.team import SPAN, Team
 
 Array = np.ndarray
 Region = tuple[slice, ...]
-Row = tuple[int, Any]  # the columns and dtype of a table with one row per node
+Row = tuple[int, DTypeLike]  # the columns and dtype of a table with one row per node
 # (labels, the region they cover, first, table): adds voxels to the rows `labels - first`.
 AddVoxels = Callable[[Array, Region, int, Array], None]
+_Task = tuple[int, int, Region]  # a run of nodes, and its block if voxels are added
 _CACHED_SPAN = 1 << 16  # keeps NumPy's temporaries in the cache
 _FOR_FLOATS = {SUM: FLOAT_SUM, SUM_POSITIVE: FLOAT_SUM_POSITIVE}
 
 
-def neutral(dtype: Any, operation: int) -> Any:
+def neutral(dtype: DTypeLike, operation: int) -> float:
     """The value that `operation` starts from."""
     if operation not in (MIN, MAX):
         return 0
     if np.dtype(dtype).kind == "f":
         return np.inf if operation == MIN else -np.inf
-    return np.iinfo(dtype).max if operation == MIN else np.iinfo(dtype).min
+    limits = np.iinfo(np.dtype(dtype).name)
+    return limits.max if operation == MIN else limits.min
 
 
 def float_totals(table: Array) -> Array:
@@ -108,7 +110,7 @@ class Passes:
         """Each node's value folded with those of all its descendants."""
         rows = values.reshape(len(values), -1)
         row = (rows.shape[1], rows.dtype)
-        tasks = [(*run, None) for run in self._runs()]
+        tasks: list[_Task] = [(*run, ()) for run in self._runs()]
         if row == (1, np.float64) and operation in _FOR_FLOATS:
             totals = self._climb(
                 tasks, rows, None, (2, float), _FOR_FLOATS[operation], float_totals
@@ -129,7 +131,7 @@ class Passes:
         def compare(table: Array) -> Array:
             return (table[:, 2] > 0) & (table[:, 2] >= float_totals(table))
 
-        tasks = [(*run, None) for run in self._runs()]
+        tasks: list[_Task] = [(*run, ()) for run in self._runs()]
         return self._climb(tasks, score[:, None], None, (3, float), WORTH, compare)
 
     def first_voxels(self) -> Array:
@@ -174,7 +176,7 @@ class Passes:
 
     def _climb(
         self,
-        tasks: list[tuple[int, int, Any]],
+        tasks: list[_Task],
         own: Array | None,
         add: AddVoxels | None,
         row: Row,
@@ -194,7 +196,7 @@ class Passes:
                 table[: stop - start, -own.shape[1] :] = own[start:stop]
             return table
 
-        def climb_run(task: tuple[int, int, Any]) -> tuple[Array, Array]:
+        def climb_run(task: _Task) -> tuple[Array, Array]:
             """Complete a run's nodes, and return what it adds to which nodes of the trunk."""
             start, stop, region = task
             if not hasattr(local, "row_of"):

@@ -1,9 +1,8 @@
 """The part of `Tree` that holds the nodes and measures them."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
-from types import EllipsisType
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,10 +16,9 @@ from napari_maxtree.safety.checks import frozen
 from napari_maxtree.scheduling.passes import Passes
 from napari_maxtree.tree import totals
 from napari_maxtree.tree.contents import Contents
+from napari_maxtree.tree.view import Key
 
 Array = np.ndarray
-_AxisKey = int | slice | EllipsisType | Array | Sequence[int] | None
-Key = _AxisKey | tuple[_AxisKey, ...]
 
 
 class CategoryQuantities(Quantities):

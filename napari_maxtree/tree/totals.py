@@ -40,7 +40,7 @@ def _whole_sums(passes: Passes, voxels: Array) -> Array:
     wide, in_halves = _wide(native_type(voxels.dtype)), rules.is_wide(voxels.dtype)
 
     def add(labels: Array, region: Region, first: int, table: Array) -> None:
-        source = voxels[region].astype(wide, order="C").reshape(-1, 1)
+        source: Array = voxels[region].astype(wide, order="C").reshape(-1, 1)
         if in_halves:
             source = np.hstack([source >> 32, source & _HALF])
         fold(source, labels.reshape(-1), first, table, SUM)

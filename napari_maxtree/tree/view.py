@@ -1,8 +1,8 @@
 """A filtered image that computes only the part that is asked for."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from types import EllipsisType
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -15,6 +15,8 @@ from napari_maxtree.scheduling.team import SPAN, Team
 from napari_maxtree.tree.contents import Contents
 
 Array = np.ndarray
+_AxisKey = int | slice | EllipsisType | Array | Sequence[int] | None
+Key = _AxisKey | tuple[_AxisKey, ...]
 _PATH_RULES = {
     "direct": propagate.DIRECT,
     "min": propagate.MIN,
@@ -58,12 +60,12 @@ class FilteredView:
         whole = self[...]
         return whole if dtype is None else whole.astype(dtype, copy=False)
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: Key) -> Array:
         nodes = np.asarray(self._quantities.passes.node_map[key], order="C")
         out = self.fill(key, nodes, np.empty(nodes.shape, self.dtype))
         return out if out.ndim else out[()]
 
-    def fill(self, key: Any, nodes: Array, out: Array) -> Array:
+    def fill(self, key: Key, nodes: Array, out: Array) -> Array:
         """Write a part of the result into an array.
 
         Parameters

@@ -9,7 +9,6 @@ from scipy import ndimage
 from skimage import morphology, segmentation, util
 
 import napari_maxtree as mt
-from napari_maxtree import filters
 from napari_maxtree.filters import plateaus
 from tests import naive
 
@@ -42,7 +41,7 @@ def test_reconstruction(method, limit, block_voxels):
             seed = np.where(rng.random(mask.shape) < 0.1, seed, 200.0 * away) + 0.25 * away
         for options in ({}, {"footprint": footprint}):
             expected = morphology.reconstruction(seed, mask, method, **options)
-            assert_same(filters.reconstruction(seed, mask, method, **options), expected)
+            assert_same(mt.reconstruction(seed, mask, method, **options), expected)
 
 
 @pytest.mark.filterwarnings("ignore:possible precision loss")
@@ -55,7 +54,7 @@ def test_h_extrema(name):
         ):
             options = {"footprint": footprint} if rng.random() < 0.7 else {}
             expected = getattr(morphology, name)(image, h, **options)
-            assert_same(getattr(filters, name)(image, h, **options), expected)
+            assert_same(getattr(mt, name)(image, h, **options), expected)
             found += expected.sum()
     assert found > 500
 
@@ -64,7 +63,7 @@ def test_h_extrema(name):
 @pytest.mark.parametrize("name", ["local_maxima", "local_minima"])
 def test_local_extrema(name, monkeypatch):
     monkeypatch.setattr(plateaus, "SPAN", 20)
-    ours, theirs = getattr(filters, name), getattr(morphology, name)
+    ours, theirs = getattr(mt, name), getattr(morphology, name)
     for _, image, connectivity, footprint in cases(2, ("u1", "i1", "f4", "?"), 120):
         for options in (
             {},
@@ -84,15 +83,15 @@ def test_clear_border():
             {"mask": rng.random(labels.shape) < 0.97, "bgval": rng.choice([0, 7])},
         ):
             expected = segmentation.clear_border(labels, **options)
-            assert_same(filters.clear_border(labels, **options), expected)
-        assert filters.clear_border(labels, **options, out=labels) is labels
+            assert_same(mt.clear_border(labels, **options), expected)
+        assert mt.clear_border(labels, **options, out=labels) is labels
         assert_same(labels, expected)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", ["remove_small_objects", "remove_small_holes"])
 def test_small_objects_and_holes(name):
-    ours, theirs = getattr(filters, name), getattr(morphology, name)
+    ours, theirs = getattr(mt, name), getattr(morphology, name)
     for rng, image, connectivity, _ in cases(4, ("u1", "?"), 60):
         size = int(rng.choice([0, 1, 3, 10, 1000]))
         if HAS_MAX_SIZE:
@@ -116,7 +115,7 @@ def test_fill_holes():
             seed = image.copy()
             seed[(slice(1, -1),) * image.ndim] = image.max()
             expected = morphology.reconstruction(seed, image, "erosion", footprint)
-        assert_same(filters.fill_holes(image, connectivity), expected.astype(image.dtype))
+        assert_same(mt.fill_holes(image, connectivity), expected.astype(image.dtype))
 
 
 @pytest.mark.parametrize(
@@ -150,16 +149,14 @@ def test_a_wrong_tree_is_refused():
 
 def test_values_at_the_ends_of_their_range():
     wide = np.int64([-(2**63), 2**62 + 1, 2**62 - 1, 2**62, -(2**63)])
-    assert filters.h_maxima(wide, 1).tolist() == [0, 1, 0, 1, 0]
-    assert filters.h_maxima(wide, 2).tolist() == [0, 1, 0, 0, 0]
-    assert filters.h_minima(np.int8([127, -128, 127]), 255).tolist() == [0, 1, 0]
-    assert not filters.h_maxima(np.uint8([0, 255]), np.inf).any()
+    assert mt.h_maxima(wide, 1).tolist() == [0, 1, 0, 1, 0]
+    assert mt.h_maxima(wide, 2).tolist() == [0, 1, 0, 0, 0]
+    assert mt.h_minima(np.int8([127, -128, 127]), 255).tolist() == [0, 1, 0]
+    assert not mt.h_maxima(np.uint8([0, 255]), np.inf).any()
     odd = np.float32([0, np.inf, 0, np.nan, 3, 1, 2, -np.inf])
-    assert filters.h_maxima(odd, 2).tolist() == [0, 1, 0, 0, 1, 0, 0, 0]
-    assert np.flatnonzero(filters.local_maxima(odd)).tolist() == [1, 4, 6]
-    rebuilt = filters.reconstruction(
-        np.float32([4, np.nan, 0, 0, 0]), np.float32([5, 5, np.nan, 5, 1])
-    )
+    assert mt.h_maxima(odd, 2).tolist() == [0, 1, 0, 0, 1, 0, 0, 0]
+    assert np.flatnonzero(mt.local_maxima(odd)).tolist() == [1, 4, 6]
+    rebuilt = mt.reconstruction(np.float32([4, np.nan, 0, 0, 0]), np.float32([5, 5, np.nan, 5, 1]))
     assert_same(rebuilt, np.float32([4, 4, np.nan, 1, 1]))
 
 
@@ -169,20 +166,20 @@ FLAT = np.zeros((4, 4), np.uint8)
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: filters.h_maxima(FLAT, 1, np.ones((5, 5))), r"\(5, 5\), is not a connectivity"),
-        (lambda: filters.local_minima(FLAT, np.eye(3)), r"generate_binary_structure\(2, k\)"),
-        (lambda: filters.h_minima(FLAT, 0), "local_minima"),
-        (lambda: filters.reconstruction(FLAT + 1, FLAT), "nowhere be above"),
-        (lambda: filters.reconstruction(FLAT, FLAT + 1, "erosion"), "nowhere be below"),
-        (lambda: filters.reconstruction(FLAT, FLAT, "opening"), "dilation, erosion"),
-        (lambda: filters.reconstruction(FLAT, FLAT[1:]), "shape"),
-        (lambda: filters.reconstruction(FLAT, FLAT, offset=[0, 1]), "middle"),
-        (lambda: filters.clear_border(FLAT, 4), "exceeds"),
-        (lambda: filters.clear_border(FLAT, mask=FLAT), "boolean"),
-        (lambda: filters.clear_border(FLAT + np.nan), "NaN"),
-        (lambda: filters.remove_small_objects(FLAT + 0.5), "area_opening"),
-        (lambda: filters.remove_small_objects(FLAT, 1, max_size=1), "only max_size"),
-        (lambda: filters.remove_small_objects(FLAT, out=FLAT > 0), "cannot hold"),
+        (lambda: mt.h_maxima(FLAT, 1, np.ones((5, 5))), r"\(5, 5\), is not a connectivity"),
+        (lambda: mt.local_minima(FLAT, np.eye(3)), r"generate_binary_structure\(2, k\)"),
+        (lambda: mt.h_minima(FLAT, 0), "local_minima"),
+        (lambda: mt.reconstruction(FLAT + 1, FLAT), "nowhere be above"),
+        (lambda: mt.reconstruction(FLAT, FLAT + 1, "erosion"), "nowhere be below"),
+        (lambda: mt.reconstruction(FLAT, FLAT, "opening"), "dilation, erosion"),
+        (lambda: mt.reconstruction(FLAT, FLAT[1:]), "shape"),
+        (lambda: mt.reconstruction(FLAT, FLAT, offset=[0, 1]), "middle"),
+        (lambda: mt.clear_border(FLAT, 4), "exceeds"),
+        (lambda: mt.clear_border(FLAT, mask=FLAT), "boolean"),
+        (lambda: mt.clear_border(FLAT + np.nan), "NaN"),
+        (lambda: mt.remove_small_objects(FLAT + 0.5), "area_opening"),
+        (lambda: mt.remove_small_objects(FLAT, 1, max_size=1), "only max_size"),
+        (lambda: mt.remove_small_objects(FLAT, out=FLAT > 0), "cannot hold"),
     ],
 )
 def test_errors_name_the_cause(call, message):
@@ -207,7 +204,7 @@ def test_results_have_numpys_own_dtype_objects(name, order, tmp_path):
         mt.attribute_opening(image, "area", 2, algorithm="flood"),
         mt.attribute_profile(image, "area", [2]),
         mt.residue(image, image),
-        filters.clear_border(image),
-        filters.fill_holes(image),
+        mt.clear_border(image),
+        mt.fill_holes(image),
     ]
     assert [k for k, out in enumerate(results) if out.dtype is not np.dtype(out.dtype.name)] == []
