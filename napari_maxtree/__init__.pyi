@@ -33,6 +33,7 @@ from .io import read as read
 from .io import write as write
 from .measurements import write_table as write_table
 from .measurements.labels import measure as measure
+from .measurements.surfaces import write_surface as write_surface
 from .objects.clumps import clumps as clumps
 from .objects.clumps import dendrogram as dendrogram
 from .objects.finishing import DropBorder as DropBorder

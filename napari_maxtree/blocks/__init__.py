@@ -86,7 +86,8 @@ def filter_by_all(
     residue: bool = False,
 ) -> "da.Array":
     """`filter_blocks` for nodes that meet several criteria (attribute, low, high)."""
-    array = checks.image(plain(array))
+    array = plain(array)
+    checks.image(array)
     shape = tuple(array.shape)
     if any(length != length for length in shape):
         raise ValueError("the array's chunk sizes are unknown: call compute_chunk_sizes() first")
@@ -112,7 +113,6 @@ def filter_by_all(
     from napari_maxtree.blocks.graph import filtered
 
     if not isinstance(array, da.Array):
-        array = da.from_array(array, default_chunks(shape, array.dtype), name=False)
-    if any(0 in sizes for sizes in array.chunks):
-        array = array.rechunk(tuple(tuple(filter(None, sizes)) for sizes in array.chunks))
-    return filtered(array, job)
+        return filtered(da.from_array(array, default_chunks(shape, array.dtype), name=False), job)
+    chunks = tuple(tuple(filter(None, sizes)) for sizes in array.chunks)
+    return filtered(array.rechunk(chunks), job)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from importlib.util import find_spec
 
 from napari_maxtree.cli import arguments
-from napari_maxtree.cli.reporting import EXPECTED, complain, tolerate_any_name
+from napari_maxtree.cli.reporting import complain, tolerate_any_name
+from napari_maxtree.errors import EXPECTED
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -14,7 +15,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     options = arguments.parse(sys.argv[1:] if argv is None else argv)
     try:
         if options.command == "filter":
-            from napari_maxtree.cli.batch import filter_files
+            from napari_maxtree.cli.filtering import filter_files
 
             return filter_files(options)
         if options.command == "info":

@@ -75,6 +75,10 @@ def _positive(text: str) -> int:
     return int(text)
 
 
+def _sizes(text: str) -> list[float]:
+    return [float(part) for part in text.split(",")]
+
+
 def _lengths(text: str) -> tuple[int, ...]:
     return () if text == "auto" else tuple(map(_positive, text.split(",")))
 
@@ -84,7 +88,7 @@ def _filter() -> argparse.ArgumentParser:
     from napari_maxtree.recipe.tasks.table import TASKS
     from napari_maxtree.rules import RULES
 
-    _number.__name__ = "number"  # argparse puts this name in its message
+    _number.__name__ = _sizes.__name__ = "number"  # argparse puts this name in its message
     parser = argparse.ArgumentParser(
         "napari-maxtree filter",
         description="Keep or remove whole structures. Time and channel axes go frame by frame.",
@@ -103,6 +107,7 @@ def _filter() -> argparse.ArgumentParser:
     add("--connectivity", type=int, metavar="N", help="1 (faces, the default), 2 or 3 (corners)")
     add("--mask", metavar="FILE", help="an image that decides what is connected")
     add("--region", metavar="FILE", help="label only the objects centred where this image is not 0")
+    add("--seed", metavar="FILE", help="keep only what is connected to where this image is not 0")
     add(
         "--categories",
         action=argparse.BooleanOptionalAction,
@@ -114,8 +119,10 @@ def _filter() -> argparse.ArgumentParser:
     add(
         "--axes",
         type=str.upper,
-        help="a letter per axis, such as ZYX or TYX; S is colour, P separate images",
+        help="a letter per axis, as in TZYX; S: colour, P: position",
     )
+    add("--voxel-size", type=_sizes, metavar="Z,Y,X", help="in place of the file's")
+    add("--unit", help="of that voxel size, such as um")
     add("--slice-by-slice", action="store_true", default=None, help="filter each plane alone")
     add("--channel", type=_channel, help="only this one: 0, 1, ...; or luminance, red, green, blue")
 
@@ -155,6 +162,8 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
             parser.error("--attribute needs --min or --max")
         if options.attribute is None and has_bound:
             parser.error("--min and --max need --attribute")
+        if options.unit and not options.voxel_size:
+            parser.error("--unit needs --voxel-size")
         if options.measure and not options.table:
             parser.error("--measure needs --table")
     return options

@@ -184,6 +184,7 @@ class Recipe(Settings):
         mask: Voxels | None = None,
         intensity: Mapping[str, Voxels] | None = None,
         region: Voxels | None = None,
+        seed: Voxels | None = None,
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> dict[str, Any]:
@@ -202,6 +203,9 @@ class Recipe(Settings):
             Further images to measure in the table, shaped like `mask`.
         region : array, optional
             Shaped like `mask`. Labels and table have only the objects whose centre it is not 0 at.
+        seed : array, optional
+            Shaped like `mask`, or (points, axes) positions in voxels. Only the structures that it
+            touches are kept.
         workers : int, optional
             The number of threads; by default, all cores.
         progress : callable, optional
@@ -218,7 +222,7 @@ class Recipe(Settings):
         >>> mt.Recipe().run(np.array([0, 5, 0, 3, 3]), ["table"])["table"]["area"]
         array([1, 2])
         """
-        extras = running.Extras(mask, intensity or {}, region)
+        extras = running.Extras(mask, intensity or {}, region, seed)
         return running.run(self, image, outputs, extras, workers, progress)
 
     def to_dict(self) -> dict[str, Any]:
@@ -312,13 +316,15 @@ class Recipe(Settings):
         except OSError as error:
             raise FileError(f"{path}: cannot be read: {error.strerror or error}") from error
 
-    def snippet(self, image: str = "image", mask: str = "mask") -> str:
+    def snippet(self, image: str = "image", mask: str = "mask", **options: str) -> str:
         """Python that makes this recipe and applies it.
 
         Parameters
         ----------
         image, mask : str
             The expressions that stand for the image, and for the mask if one is needed.
+        **options : str
+            Expressions for further arguments of `apply`.
 
         Returns
         -------
@@ -330,7 +336,8 @@ class Recipe(Settings):
         >>> mt.Recipe().snippet("stack").splitlines()[-1]
         'result = recipe.apply(stack)'
         """
-        extra = f", mask={mask}" if self.needs_mask else ""
+        options = {"mask": mask, **options} if self.needs_mask else options
+        extra = "".join(f", {name}={value}" for name, value in options.items())
         return (
             f"import napari_maxtree as mt\n\nrecipe = {file.as_python(self)}\n"
             f"result = recipe.apply({image}{extra})\n"

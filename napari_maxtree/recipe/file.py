@@ -19,6 +19,8 @@ from napari_maxtree.safety.operations import Operation
 
 FORMAT = "napari-maxtree recipe"
 VERSION = 2
+# A result may note under this key what was marked in its image. That is never run again.
+MARKS = "marks"
 _LARGEST_FILE = 1 << 20
 
 
@@ -83,10 +85,10 @@ def from_dict(kind: type[Chain], values: object, depth: int = 0) -> Chain:
                 f"the recipe has version {version}, and this napari-maxtree reads up to "
                 f"{VERSION}: upgrade napari-maxtree"
             )
-    given = check.keys_among("a recipe", values, ["format", "version", *_names(kind)])
+    given = check.keys_among("a recipe", values, ["format", "version", MARKS, *_names(kind)])
     if given.pop("version", None) is None and not depth:
         raise ValueError(f'not a recipe: the key "version" is missing (the latest is {VERSION})')
-    given.pop("format", None)
+    given = {name: given[name] for name in given.keys() - {"format", MARKS}}
     for name, table in (("before", {**STEPS, "recipe": kind}), ("finish", FINISHES)):
         if isinstance(steps := given.get(name), list):
             if len(steps) > MOST_STEPS:

@@ -12,6 +12,7 @@ from napari_maxtree.safety import values as check
 from napari_maxtree.safety.arrays import Sliceable, plain
 
 Chain = TypeVar("Chain", bound=Settings)
+Part = TypeVar("Part", bound=Settings)
 
 
 def throughout(recipe: Chain, **settings: Any) -> Chain:
@@ -35,7 +36,7 @@ def fitted(
     if axis is not None:
         names[axis] = "C"
 
-    def fit(each: Chain, inherited: Sequence[int]) -> Chain:
+    def fit(each: Part, inherited: Sequence[int]) -> Part:
         spatial_axes = each.spatial_axes or inherited
         spatial = Frames.of((1,) * len(names), spatial_axes).spatial
         sizes, _ = common_spacing(
@@ -88,7 +89,7 @@ def explicit(recipe: Chain, shape: Sequence[int]) -> Chain:
     axis = _axis_of_channels(recipe, shape)
     axes = [a - len(shape) for a in range(len(shape)) if a - len(shape) != axis]
 
-    def spell(each: Chain, outer: Settings | None) -> Chain:
+    def spell(each: Part, outer: Settings | None) -> Part:
         spatial, sizes, reach = each.spatial_axes, each.spacing, each.connectivity
         if outer is not None and spatial in (None, outer.spatial_axes):
             spatial, sizes = outer.spatial_axes, sizes or outer.spacing

@@ -1,14 +1,16 @@
 """What a recipe makes of one frame, once its steps have run."""
 
 import math
-from dataclasses import dataclass, field
+import threading
 
 import numpy as np
 
 from napari_maxtree.filters import residue
 from napari_maxtree.filters.masks import connectivity_mask
+from napari_maxtree.objects.corrections import corrected
 from napari_maxtree.recipe.criteria import Criterion
 from napari_maxtree.recipe.labelling import LABELLINGS, Candidates, passing
+from napari_maxtree.recipe.marks import Marks, centred_in, touched
 from napari_maxtree.recipe.settings import Settings
 from napari_maxtree.recipe.shares import share
 from napari_maxtree.safety import values as check
@@ -58,40 +60,52 @@ def output_type(output: str, dtype: np.dtype) -> np.dtype:
     return np.dtype({"attribute_map": np.float32, "labels": np.int32}.get(output, dtype.type))
 
 
-@dataclass(frozen=True, eq=False)
 class Outputs:
-    """Indexed by the name of an output, it gives that array, computed once."""
+    """Indexed by the name of an output, it gives that array, computed once. Thread-safe."""
 
-    recipe: Settings
-    tree: Tree
-    frame: np.ndarray
-    workers: int | None = None
-    progress: Progress | None = None
-    region: np.ndarray | None = None
-    _made: dict[str, np.ndarray] = field(default_factory=dict)
+    def __init__(
+        self,
+        recipe: Settings,
+        tree: Tree,
+        frame: np.ndarray,
+        workers: int | None = None,
+        progress: Progress | None = None,
+        marks: Marks | None = None,
+    ) -> None:
+        self.recipe, self.tree, self.frame, self.marks = recipe, tree, frame, marks or Marks()
+        self._workers, self._progress = workers, progress
+        self._made: dict[str, np.ndarray] = {}
+        self._lock = threading.RLock()
 
     def __getitem__(self, output: str) -> np.ndarray:
-        if output not in self._made:
-            self._made[output] = getattr(self, f"_{output}")()
-        return self._made[output]
+        with self._lock:
+            if output not in self._made:
+                self._made[output] = getattr(self, f"_{output}")()
+            return self._made[output]
 
-    def node_labels(self) -> np.ndarray:
-        """The label of each node, before any finishing."""
-        if "nodes" not in self._made:
-            recipe, tree = self.recipe, self.tree
-            criteria = [each for each in recipe.criteria if each not in self._size_limits()]
-            passes = passing(tree, criteria, recipe.most_prominent, recipe.prominence)
-            nodes = Candidates(tree, passes, criteria, recipe.rule, recipe.score)
-            self._made["nodes"] = LABELLINGS[recipe.labels].choose(nodes)
-        return self._made["nodes"]
+    def reuse(self, earlier: "Outputs") -> None:
+        """Take over the finished objects, if only size limits, region or corrections differ."""
+        made, mine, theirs = dict(earlier._made), self._finding(), earlier._finding()
+        if self.recipe.whole_objects and earlier.tree is self.tree and mine == theirs:
+            self._made |= {name: made[name] for name in made.keys() & {"nodes", "finished"}}
+
+    def criterion(self) -> tuple[str | np.ndarray, float | None, float | None]:
+        """As `Recipe.criterion`, but only what is connected to the seed passes."""
+        criterion, seed = self.recipe.criterion(self.tree), self.marks.seed
+        return criterion if seed is None else (self.tree.connected_to(seed, *criterion), None, None)
 
     def labelled_nodes(self) -> tuple[Tree, np.ndarray] | None:
-        """The tree and each node's number in the labels, unless finishing has changed them."""
-        if self.recipe.finish:
+        """The tree and each node's number in the labels, unless objects are nodes no more."""
+        if self.recipe.finish or self.marks.corrections:
             return None
         self["labels"]
-        labels, numbers = self.node_labels(), self._made.get("numbers")
-        return self.tree, labels if numbers is None else numbers[labels]
+        nodes, numbers = self["nodes"], self._made.get("numbers")
+        return self.tree, nodes if numbers is None else numbers[nodes]
+
+    def corrected(self) -> np.ndarray:
+        """Whether a correction made or cut each object."""
+        self["labels"]
+        return self._made["corrected"]
 
     def node_values(self) -> np.ndarray:
         """What each node's voxels show in the attribute map."""
@@ -99,11 +113,11 @@ class Outputs:
         name = recipe.criteria[0].attribute if recipe.criteria else "area"
         values = tree.attribute(name).astype(np.float32)
         values[0] = 0  # the background's own size would outshine every structure
-        return tree.inherit(values, tree.kept(*recipe.criterion(tree), rule=recipe.rule))
+        return tree.inherit(values, tree.kept(*self.criterion(), rule=recipe.rule))
 
     def _filtered(self) -> np.ndarray:
         if not self.recipe.whole_objects:
-            return self.tree.filter(*self.recipe.criterion(self.tree), rule=self.recipe.rule)
+            return self.tree.filter(*self.criterion(), rule=self.recipe.rule)
         shown = (self["labels"] > 0) | (self.frame != self.frame)  # no data stays no data
         return np.where(shown, self.frame, self.tree.level[0]).astype(self.tree.dtype, copy=False)
 
@@ -113,26 +127,54 @@ class Outputs:
     def _attribute_map(self) -> np.ndarray:
         return self.tree.paint(self.node_values())
 
-    def _labels(self) -> np.ndarray:
-        recipe, tree = self.recipe, self.tree
-        labels = tree.paint(self.node_labels())
-        for at, finish in enumerate(recipe.finish):
-            part = share(self.progress, at / len(recipe.finish), (at + 1) / len(recipe.finish))
-            with Team(self.workers, part) as team:
-                labels = finish.apply(labels, self.frame, tree.spacing, recipe.kind, team)
-        limits = self._size_limits()
-        if not (limits or recipe.finish) and self.region is None:
-            return labels
-        kept = _sized(labels, limits, tree.spacing)
-        if self.region is not None:
-            kept &= _centred_in(labels, self.region)
-        self._made["numbers"] = numbers = (np.cumsum(kept) * kept).astype(np.int32)
-        return numbers[labels]
+    def _finding(self) -> Settings:
+        """The settings that find the objects, without the size limits that then judge them."""
+        criteria = [each for each in self.recipe.criteria if each not in self._size_limits()]
+        return self.recipe.changed(criteria=criteria, output="labels")
 
     def _size_limits(self) -> list[Criterion]:
-        """The criteria that judge finished objects, and not nodes."""
         recipe = self.recipe
         return [c for c in recipe.criteria if recipe.whole_objects and c.attribute in SIZES]
+
+    def _nodes(self) -> np.ndarray:
+        """The label of each node, before any finishing."""
+        recipe, tree = self._finding(), self.tree
+        passes = passing(tree, recipe.criteria, recipe.most_prominent, recipe.prominence)
+        if self.marks.seed is not None and not recipe.whole_objects:
+            passes = tree.connected_to(self.marks.seed, passes)
+        nodes = Candidates(tree, passes, recipe.criteria, recipe.rule, recipe.score)
+        return LABELLINGS[recipe.labels].choose(nodes)
+
+    def _finished(self) -> np.ndarray:
+        recipe, tree = self.recipe, self.tree
+        labels = tree.paint(self["nodes"])
+        for at, finish in enumerate(recipe.finish):
+            part = share(self._progress, at / len(recipe.finish), (at + 1) / len(recipe.finish))
+            with Team(self._workers, part) as team:
+                labels = finish.apply(labels, self.frame, tree.spacing, recipe.kind, team)
+        return labels
+
+    def _labels(self) -> np.ndarray:
+        labels, marks, recipe = self["finished"], self.marks, self.recipe
+        if recipe.finish or recipe.whole_objects or marks.region is not None:
+            kept = _sized(labels, self._size_limits(), self.tree.spacing)
+            if marks.region is not None:
+                kept &= centred_in(labels, marks.region)
+            if marks.seed is not None and recipe.whole_objects:
+                kept &= touched(labels, marks.seed)
+            self._made["numbers"] = _numbers(kept)
+            labels = self._made["numbers"][labels]
+        if marks.corrections:
+            labels, is_changed = corrected(labels, marks.corrections)
+            kept = _sized(labels, [], ())
+            self._made["corrected"] = is_changed[: kept.size][kept]
+            labels = _numbers(kept)[labels]
+        return labels
+
+
+def _numbers(kept: np.ndarray) -> np.ndarray:
+    """New numbers for the objects that stay, in their order and without gaps."""
+    return (np.cumsum(kept) * kept).astype(np.int32)
 
 
 def _sized(labels: np.ndarray, limits: list[Criterion], spacing: tuple[float, ...]) -> np.ndarray:
@@ -144,12 +186,3 @@ def _sized(labels: np.ndarray, limits: list[Criterion], spacing: tuple[float, ..
         low, high = bounds(each.low, each.high)
         kept &= (low <= size) & (size <= high)
     return kept
-
-
-def _centred_in(labels: np.ndarray, region: np.ndarray) -> np.ndarray:
-    """By its centre, so that regions side by side count no object twice."""
-    places = np.nonzero(labels)
-    ids = labels[places]
-    area = np.maximum(np.bincount(ids, minlength=1), 1)
-    centres = (np.bincount(ids, along, minlength=1) / area for along in places)
-    return region[tuple(np.floor(centre + 0.5).astype(int) for centre in centres)] != 0

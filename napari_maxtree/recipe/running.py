@@ -6,23 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.io import Image
 from napari_maxtree.io.axes import as_image
 from napari_maxtree.measurements import Table, joined
-from napari_maxtree.recipe.fitting import matched, picked, throughout, with_categories
+from napari_maxtree.recipe.fitting import frames_of, matched, picked, throughout, with_categories
 from napari_maxtree.recipe.frames import Frames, Index
+from napari_maxtree.recipe.marks import Marks
 from napari_maxtree.recipe.outputs import Outputs, build_tree
 from napari_maxtree.recipe.settings import OUTPUTS, Settings
 from napari_maxtree.recipe.shares import share
 from napari_maxtree.recipe.stages import Run, Stage, check_mask, prepared
-from napari_maxtree.recipe.tables import frame_table
+from napari_maxtree.recipe.tables import Measuring
 from napari_maxtree.safety import checks
 from napari_maxtree.safety.arrays import Sliceable, plain
 from napari_maxtree.scheduling.team import Progress
 from napari_maxtree.tree import Tree
-
-# A frame's tree, and what it was built on.
-TreeOf = Callable[[Index, Progress | None], tuple[Tree, np.ndarray]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +29,7 @@ class Extras:
     mask: object = None
     intensity: Mapping[str, object] = field(default_factory=dict)
     region: object = None
+    seed: object = None
 
 
 def voxels_of(image: object, ids: bool = False) -> Sliceable:
@@ -67,7 +65,8 @@ def tree_of_frame(
 ) -> Tree:
     """The work of `Recipe.build`."""
     check_mask(recipe, mask)
-    data = checks.image(plain(frame))
+    data = plain(frame)
+    checks.image(data)
     axes = range(-len(data.shape), 0)
     recipe = recipe.changed(channel=None, spacing=recipe.frame_spacing, slice_by_slice=False)
     recipe = with_categories(throughout(recipe, spatial_axes=list(axes)), False)[0]
@@ -82,43 +81,43 @@ def run(
     extras: Extras,
     workers: int | None = None,
     progress: Progress | None = None,
-    *,
-    only: Mapping[int, int] | None = None,
-    tree_of: TreeOf | None = None,
-    geometry: Image | None = None,
 ) -> dict[str, Any]:
-    """The work of `Recipe.run`.
-
-    `only` keeps to the frames at some positions, by axis; the arrays lack those axes. `tree_of`
-    gives trees that are built already. `geometry` places a bare array in the world for the table.
-    """
+    """The work of `Recipe.run`."""
     for name in outputs:
         checks.choice("output", name, (*OUTPUTS, "table"))
-    if tree_of is None:
-        check_mask(recipe, extras.mask)
+    check_mask(recipe, extras.mask)
     workers = checks.workers(workers)
     recipe, data, known = matched(recipe, image)
-    shape = data.shape[:-1] if recipe.colour else data.shape
-    frames = Frames.of(shape, recipe.spatial_axes, recipe.slice_by_slice)
+    frames = frames_of(recipe, data.shape)
     channel = picked(recipe, frames)
     origin = Stage(data, recipe.colour, optional_voxels(extras.mask))
     stage = prepared(recipe, origin, Run(channel, workers))
     others = {name: voxels_of(each) for name, each in extras.intensity.items()}
-    region = optional_voxels(extras.region, ids=True)
-    whole = _Whole(frames, channel | dict(only or {}))
+    seed, region = (optional_voxels(each, ids=True) for each in (extras.seed, extras.region))
+
+    def outputs_of(index: Index, part: Progress | None) -> Outputs:
+        marks = Marks.of(frames, index, seed, region)
+        tree, frame = built(recipe, stage, frames, index, workers, share(part, 0, 0.8))
+        return Outputs(recipe, tree, frame, workers, share(part, 0.8, 0.95), marks)
+
+    measuring = Measuring(recipe, data, frames, known, others, workers)
+    return gathered(outputs, outputs_of, measuring, channel, progress)
+
+
+def gathered(
+    outputs: Collection[str],
+    outputs_of: Callable[[Index, Progress | None], Outputs],
+    measuring: Measuring,
+    only: Mapping[int, int],
+    progress: Progress | None,
+) -> dict[str, Any]:
+    """The results of the frames at the positions `only`, whose axes the arrays lack."""
+    whole = _Whole(measuring.frames, dict(only))
     for done, index in enumerate(whole.indices):
         part = share(progress, done / len(whole.indices), (done + 1) / len(whole.indices))
-        if tree_of is None:
-            tree, frame = built(recipe, stage, frames, index, workers, share(part, 0, 0.8))
-        else:
-            tree, frame = tree_of(index, share(part, 0, 0.8))
-        inside = None if region is None else frames.read(region, index)
-        made = Outputs(recipe, tree, frame, workers, share(part, 0.8, 0.95), inside)
+        made = outputs_of(index, part)
         if "table" in outputs:
-            placed = known or geometry
-            whole.tables.append(
-                frame_table(made, origin, placed, frames, index, others, whole.labelled)
-            )
+            whole.tables.append(measuring.of_outputs(made, index, whole.labelled))
         for name in set(outputs) - {"table"}:
             whole.add(name, index, made[name])
         if {"labels", "table"} & set(outputs):

@@ -31,5 +31,7 @@ def launch(path: str | None, sample: bool, series: str | None = None) -> None:
         data, options, _ = phantom_sample()[0]
         viewer.add_image(data, **options)
         viewer.dims.ndisplay = 3
-    open_panel(viewer)
+    panel = open_panel(viewer)
+    if path is None and sample:
+        panel.state.explorer.choose_task("vessels")
     napari.run()

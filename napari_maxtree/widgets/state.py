@@ -1,32 +1,50 @@
 """All the state of one open panel, put together and taken apart."""
 
 from collections.abc import Callable
-from typing import Any
 
+from napari.components import ViewerModel
+from napari.layers import Layer
+
+from napari_maxtree.io.layer_axes import source_of
 from napari_maxtree.widgets.canvas.highlight import Highlight
 from napari_maxtree.widgets.canvas.live_layer import LiveLayer
+from napari_maxtree.widgets.canvas.outlines import Flip, Outlines
 from napari_maxtree.widgets.canvas.picking import Picking
 from napari_maxtree.widgets.model.browser import Browser
 from napari_maxtree.widgets.model.compiling import CompileWatch, warm_up
 from napari_maxtree.widgets.model.explorer import Explorer, Notice
 from napari_maxtree.widgets.model.exports import Exports
+from napari_maxtree.widgets.model.folder import FolderRun
+from napari_maxtree.widgets.model.history import History
 from napari_maxtree.widgets.model.jobs import Derived, Job, Post
+from napari_maxtree.widgets.model.labelled import Labelled
 from napari_maxtree.widgets.model.layer_watch import LayerWatch
+from napari_maxtree.widgets.model.objects import Objects
+from napari_maxtree.widgets.model.seeds import Seeds
 from napari_maxtree.widgets.model.tuning import Tuning
 
 
 class PanelState:
     """The parts observe `explorer.changed` in this order, before any view does."""
 
-    def __init__(self, viewer: Any, post: Post, remove_layer: Callable[[Any], None]) -> None:
+    def __init__(
+        self, viewer: ViewerModel, post: Post, remove_layer: Callable[[Layer], None]
+    ) -> None:
         self.closed = False
         self.explorer = explorer = Explorer(viewer, post)
+        self.history = History(explorer)
+        self.seeds = Seeds(explorer)
         self.live = LiveLayer(explorer, remove_layer)
         self.tuning = Tuning(explorer)
         self.browser = Browser(explorer, self.tuning)
-        self.highlight = Highlight(explorer, self.browser, remove_layer)
-        self.exports = Exports(explorer, self.browser, lambda: self.live.looks)
-        self._picking = Picking(explorer, self.browser, self.live)
+        self.objects = objects = Objects(explorer, self.browser)
+        self.outlines = Outlines(explorer, objects, remove_layer)
+        self.flip = Flip(explorer, objects, self.live, self.outlines, remove_layer)
+        self.highlight = Highlight(explorer, self.browser, objects, remove_layer)
+        self.exports = Exports(explorer, objects, lambda: self.live.looks)
+        self.labelled = Labelled(explorer, self.exports, objects, remove_layer)
+        self.folder = FolderRun(explorer, self.exports, objects, self.labelled)
+        self._picking = Picking(explorer, self.browser, self.live, objects)
         self._compiler = CompileWatch()
         self._warm: Derived[None] = Derived(explorer.jobs, "warm-up", explorer.changed.emit)
         explorer.changed.connect(self._warm_up)
@@ -69,6 +87,13 @@ class PanelState:
             size = "×".join(map(str, explorer.source.shape))
             text = f"Tuning on a region of {size}. Structures are cut at its edge."
             return Notice(text, "Move to the view", explorer.crop_to_view, problem=False)
+        if explorer.notice is None and explorer.source and explorer.trees is None:
+            image = source_of(explorer.layer)
+            if image is not None and image.notes:  # what the reader had to guess
+                return Notice(
+                    " ".join(f"{note[0].upper()}{note[1:].rstrip('.')}." for note in image.notes),
+                    problem=False,
+                )
         return explorer.notice
 
     @property
@@ -79,6 +104,9 @@ class PanelState:
             return "Open an image, or try\nFile → Open Sample → Max-Tree."
         if built is None:
             return "" if self.explorer.notice else "Choose a task, or press Build."
+        if self.objects.shown:
+            hint = "Click one to correct it, or a missed one."
+            return f"{self.objects.summary}\n{hint * (self.objects.edited is None)}"
         count = f"{kept.count:,}" if kept else "…"
         times = [
             f"{name} in {seconds:.1f} s" if seconds >= 1 else f"{name} in {1000 * seconds:.0f} ms"

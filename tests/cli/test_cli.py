@@ -186,7 +186,7 @@ def test_chunks_write_ome_zarr_with_scale_and_pyramid(run):
 
 def test_an_input_that_would_not_fit_goes_in_chunks_by_itself(run, monkeypatch):
     zarr.create_array("big.zarr", data=VOLUME, chunks=(3, 5, 7))
-    monkeypatch.setattr("napari_maxtree.cli.chunked.default_chunks", lambda *_: (3, 10, 7))
+    monkeypatch.setattr("napari_maxtree.recipe.batch.chunked.default_chunks", lambda *_: (3, 10, 7))
     monkeypatch.setattr(limits, "MAX_VOXELS", 1000)
     run(f"filter big.zarr out.zarr {AREA}")
     assert "in chunks" in run("info big.zarr")

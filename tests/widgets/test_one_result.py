@@ -3,11 +3,9 @@
 import dask.array as da
 import numpy as np
 import pytest
-from qtpy.QtWidgets import QApplication
 
 import napari_maxtree as mt
 from napari_maxtree.cli import main
-from napari_maxtree.io.layers import open_in
 from napari_maxtree.recipe.chunks import apply_in_blocks
 from tests.recipe.chance import one_by_one, random_filter, random_image
 
@@ -24,13 +22,6 @@ def from_the_shell(folder, source, *options):
     return mt.read(out).data
 
 
-def pasted(user):
-    user.click("copy_snippet")
-    names = {"viewer": user.viewer}
-    exec(QApplication.clipboard().text(), names)
-    return names["result"]
-
-
 @pytest.mark.parametrize("seed", range(8))
 def test_random_recipes_give_one_array_everywhere(user, tmp_path, seed):
     rng = np.random.default_rng(seed)
@@ -42,14 +33,14 @@ def test_random_recipes_give_one_array_everywhere(user, tmp_path, seed):
     source, saved = tmp_path / "in.ome.tif", tmp_path / "saved.json"
     mt.write(source, mt.Image(image, "ZCYX", (2, 1, 0.5, 0.5), ("um", None, "um", "um")))
     recipe.save(tmp_path / "given.json")
-    open_in(user.viewer, source)
+    user.open_file(source)
     user.with_file("load_recipe", tmp_path / "given.json")
     user.with_file("save_recipe", saved)
     user.with_file("save_image", tmp_path / "panel.npy")
 
     same(user.result.squeeze(), expected)
     same(np.load(tmp_path / "panel.npy"), expected)
-    same(pasted(user), expected)
+    same(user.pasted(), expected)
     same(mt.Recipe.load(saved).apply(image), expected)
     same(recipe.apply(mt.read(source)), expected)
     same(from_the_shell(tmp_path, source, "--recipe", saved), expected)
@@ -63,7 +54,7 @@ def test_a_task_is_the_same_everywhere(user, tmp_path, phantom, task):
     movie = np.stack([phantom[at] // (1 + at % 3) for at in (20, 21, 24, 26)])
     source = tmp_path / "in.tif"
     mt.write(source, mt.Image(movie, "TYX", (1, 0.5, 0.5), ("s", "um", "um")))
-    open_in(user.viewer, source)
+    user.open_file(source)
     user.choose("task", task)
     recipe = mt.suggest(task, mt.read(source))
     assert user.explorer.recipe == recipe
@@ -73,7 +64,7 @@ def test_a_task_is_the_same_everywhere(user, tmp_path, phantom, task):
 
 def test_one_channel_smoothed_subtracted_and_filtered(user, tmp_path, data_folder):
     source, saved = data_folder / "images/BBBC022_A02_s9.tif", tmp_path / "saved.json"
-    open_in(user.viewer, source)
+    user.open_file(source)
     user.choose("channel", 0)
     user.choose("add_step", "smooth")
     user.choose("task", "background")
@@ -93,7 +84,7 @@ def test_one_channel_smoothed_subtracted_and_filtered(user, tmp_path, data_folde
 def test_filtering_a_kept_result_extends_its_recipe(user, tmp_path, phantom):
     source, saved = tmp_path / "in.tif", tmp_path / "saved.json"
     mt.write(source, mt.Image(phantom[[10, 24, 30]], "CYX"))
-    open_in(user.viewer, source)
+    user.open_file(source)
     user.viewer.dims.set_current_step(0, 2)
     user.choose("task", "background")
     user.click("keep")
@@ -105,7 +96,7 @@ def test_filtering_a_kept_result_extends_its_recipe(user, tmp_path, phantom):
     user.with_file("save_table", tmp_path / "panel.csv")
     assert mt.Recipe.load(saved).channel == 2
     same(from_the_shell(tmp_path, source, "--recipe", saved, "--table"), user.result[0])
-    same(pasted(user), user.result[0])
+    same(user.pasted(), user.result[0])
     panel, shell = (
         np.genfromtxt(tmp_path / name, delimiter=",", names=True, encoding="utf-8-sig")
         for name in ("panel.csv", "shell_table.csv")

@@ -3,16 +3,22 @@
 import threading
 
 import numpy as np
+import pandas
 from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
 from qtpy.QtGui import QMouseEvent, QWheelEvent
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QFileDialog, QOpenGLWidget, QTabWidget, QWidget
 
+from napari_maxtree.io.layers import open_in
 from napari_maxtree.recipe import outputs as recipe
 from napari_maxtree.widgets import launch
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 PATIENCE = 180_000  # a first run compiles
+
+
+def read_table(path):
+    return pandas.read_csv(path, encoding="utf-8-sig")
 
 
 class User:
@@ -55,6 +61,28 @@ class User:
     @property
     def result(self):
         return np.asarray(self.live.data)
+
+    @property
+    def outlines(self):
+        (layer,) = [layer for layer in self.viewer.layers if layer.name.endswith(" outlines")]
+        return layer
+
+    @property
+    def count(self):
+        """The number of objects, as the status line gives it."""
+        return int(self.read("status").split(" object")[0].replace(",", ""))
+
+    def open_file(self, path):
+        layer = open_in(self.viewer, path)
+        self.settle()
+        return layer
+
+    def pasted(self):
+        """What "Copy as Python" gives in the console."""
+        self.click("copy_snippet")
+        names = {"viewer": self.viewer}
+        exec(QApplication.clipboard().text(), names)
+        return names["result"]
 
     def find(self, name):
         """The control of this name, with the tabs that hold it opened."""
@@ -100,6 +128,7 @@ class User:
         """Press a button and answer its file dialog."""
         for dialog in ("getSaveFileName", "getOpenFileName"):
             self.monkeypatch.setattr(QFileDialog, dialog, lambda *_: (str(path), ""))
+        self.monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(path))
         self.click(name, wait)
 
     def mouse(self, widget, kind, point, held=True):

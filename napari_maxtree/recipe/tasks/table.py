@@ -126,7 +126,7 @@ def fit_to_image(
     index = tuple(place.get(axis, (frames.shape[axis] - 1) // 2) for axis in frames.others)
     origin = Stage(data, recipe.colour, optional_voxels(mask))
     frame = prepared(recipe, origin, Run(place)).read(frames, index, share(progress, 0, 0.3))
-    if known is None and len(recipe.spatial_axes) == len(data.shape):
+    if known is None and len(recipe.spatial_axes or ()) == len(data.shape):
         # Without axes of its own, it suits images with more or fewer of them too.
         recipe = base.changed(spacing=recipe.spacing, categories=recipe.categories)
     return fit_to_frame(task, recipe, frame, share(progress, 0.3, 1))

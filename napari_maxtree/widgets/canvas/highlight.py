@@ -1,4 +1,4 @@
-"""Shows the selected node in the image, and brings it into view."""
+"""Shows the selected node or object in the image, and brings it into view."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,6 +10,7 @@ from napari.layers import Image, Layer
 from napari_maxtree.widgets.model.browser import Browser, Selection
 from napari_maxtree.widgets.model.explorer import Explorer
 from napari_maxtree.widgets.model.layer_watch import TRANSIENT
+from napari_maxtree.widgets.model.objects import Objects
 from napari_maxtree.widgets.model.slicing import Slicing
 
 NAME = "Max-tree selection"
@@ -21,17 +22,22 @@ class Highlight:
     """The layer holds only the node's bounding box, so it is small for all but huge nodes."""
 
     def __init__(
-        self, explorer: Explorer, browser: Browser, remove: Callable[[Layer], None]
+        self,
+        explorer: Explorer,
+        browser: Browser,
+        objects: Objects,
+        remove: Callable[[Layer], None],
     ) -> None:
         self._remove = remove
         self._explorer, self._browser, self._viewer = explorer, browser, explorer.viewer
+        self._objects = objects
         self.layer: Image | None = None
         self._shown: Selection | None = None
         self._placement: dict[str, Any] = {}
         explorer.changed.connect(self._follow)
 
     def _follow(self) -> None:
-        selection = self._browser.selection.value
+        selection = self._objects.selection
         if self.layer is not None and self._explorer.trees is None:
             # Later, because napari may be halfway through removing several layers.
             self._explorer.jobs.post(partial(self._remove, self.layer))
@@ -81,7 +87,8 @@ class Highlight:
             layers.append(self.layer)
             layers.selection = chosen
         self._placement = placement
-        if not self._browser.clicked and self._viewer.dims.ndisplay == 2:
+        chooser = self._objects if self._objects.picked.value else self._browser
+        if not chooser.clicked and self._viewer.dims.ndisplay == 2:
             middle = frames.key(explorer.index, selection.middle)
             self._visit(source.world_at(middle, self._viewer.dims))
 

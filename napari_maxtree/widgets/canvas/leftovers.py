@@ -37,7 +37,7 @@ def make_plain(layer: Layer, jobs: Jobs, done: Callable[[bool], None]) -> None:
         with suppress(MemoryError, OSError):
             if cheap:
                 voxels = result.read(..., progress)
-                facts.update(trees.source.kept(result.recipe, voxels, {}))
+                facts.update(result.kept(voxels, {}))
                 return voxels
         return None
 

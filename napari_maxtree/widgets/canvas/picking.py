@@ -9,6 +9,7 @@ from vispy.app import MouseEvent
 from napari_maxtree.widgets.canvas.live_layer import LiveLayer
 from napari_maxtree.widgets.model.browser import Browser
 from napari_maxtree.widgets.model.explorer import Explorer
+from napari_maxtree.widgets.model.objects import Found, Objects
 from napari_maxtree.widgets.model.slicing import Slicing
 from napari_maxtree.widgets.model.source import Source
 
@@ -16,8 +17,11 @@ _SLIP = 3  # screen pixels that a click may move
 
 
 class Picking:
-    def __init__(self, explorer: Explorer, browser: Browser, live: LiveLayer) -> None:
+    def __init__(
+        self, explorer: Explorer, browser: Browser, live: LiveLayer, objects: Objects
+    ) -> None:
         self._explorer, self._browser, self._live = explorer, browser, live
+        self._objects = objects
         explorer.viewer.mouse_drag_callbacks.append(self._pressed)
 
     def close(self) -> None:
@@ -38,7 +42,9 @@ class Picking:
 
     def _pick(self, event: MouseEvent) -> None:
         explorer = self._explorer
-        if explorer.trees is None or explorer.layer.ndim != len(explorer.trees.frames.shape):
+        if explorer.trees is None or explorer.trees.source.layer.ndim != len(
+            explorer.trees.frames.shape
+        ):
             return
         source, frames, dims = explorer.trees.source, explorer.trees.frames, explorer.viewer.dims
         if dims.ndisplay == 3 and len(frames.shape) >= 3:
@@ -46,7 +52,7 @@ class Picking:
         else:
             voxel = source.voxel_at(event.position, dims)
         if voxel is None or ((voxel < 0) | (voxel >= frames.shape)).any():
-            self._browser.select(None)
+            self._browser.pick_nothing()
             return
         index = tuple(voxel[list(frames.others)].tolist())
         if index != explorer.index:  # several frames are in view
@@ -56,8 +62,8 @@ class Picking:
 
     def _along_ray(self, source: Source, event: MouseEvent) -> np.ndarray | None:
         """The most extreme voxel under the cursor, which is the one that a projection shows."""
-        layer, picture = self._live.layer, self._live.picture
-        if layer is None or picture is None:
+        layer, picture, found = self._live.layer, self._live.picture, self._objects.found.value
+        if layer is None or (picture is None and found is None):
             return None
         extra = len(event.position) - layer.ndim
         shown = [axis - extra for axis in event.dims_displayed]
@@ -73,6 +79,9 @@ class Picking:
         voxels = np.tile(source.voxel_at(dims.point, dims), (len(points), 1))
         last = np.array(source.shape)[shown] - 1  # on the other axes, napari's ends are no voxels
         voxels[:, shown] = np.clip(np.rint(points[:, shown]), 0, last)
+        if found is not None:
+            return self._first_object(found, voxels)
+        assert picture is not None
         sides = [source.shape[axis] for axis in sorted(shown)]
         if picture.array.size % np.prod(sides):  # still the picture of the slice view
             return None
@@ -86,3 +95,13 @@ class Picking:
         recipe = picture.result.recipe
         sign = -1 if (recipe.kind, recipe.output) == ("min", "filtered") else 1
         return voxels[np.nan_to_num(sign * values, nan=-np.inf).argmax()]
+
+    def _first_object(self, found: Found, voxels: np.ndarray) -> np.ndarray:
+        """The nearest, as napari draws labels; where there is none, the most extreme voxel."""
+        tree, frames = found.tree, found.result.trees.frames
+        voxels = np.clip(voxels, 0, np.array(frames.shape) - 1)
+        along = tuple(voxels[:, axis] for axis in frames.spatial)
+        if (hit := found.labels[along] != 0).any():
+            return voxels[hit.argmax()]
+        levels = tree.level[tree.node_map[along]]
+        return voxels[levels.argmax() if tree.kind == "max" else levels.argmin()]

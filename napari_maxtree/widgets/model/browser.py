@@ -29,6 +29,13 @@ class Selection:
     mask: np.ndarray
     middle: tuple[int, ...]
 
+    @classmethod
+    def of(cls, node: int, box: tuple[slice, ...], mask: np.ndarray) -> "Selection":
+        axes = range(mask.ndim)
+        counts = [mask.sum(tuple(a for a in axes if a != axis), np.int32) for axis in axes]
+        middle = tuple(side.start + int(n.argmax()) for side, n in zip(box, counts, strict=True))
+        return cls(node, box, mask, middle)
+
 
 @dataclass(frozen=True, eq=False)
 class Icicle:
@@ -55,6 +62,8 @@ class Browser:
         self.node: int | None = None
         self.clicked = False  # selected in the image, so the view is there already
         self.picking = True
+        # Says whether a click is for an object instead. None is a click beside the image.
+        self.claim_click: Callable[[Index | None], bool] = lambda _: False
         self._tree: Tree | None = None
         self._wanted = False
         self._click: tuple[Index, Index] | None = None
@@ -65,6 +74,14 @@ class Browser:
         """The hierarchy is indexed only once somebody looks at it."""
         self._tuning.nodes_shown = shown
         self._explorer.changed.emit()
+
+    @property
+    def is_shown(self) -> bool:
+        return self._tuning.nodes_shown
+
+    def pick_nothing(self) -> None:
+        self.claim_click(None)
+        self.select(None)
 
     def allow_picking(self, allowed: bool) -> None:
         self.picking = allowed
@@ -198,15 +215,14 @@ class Browser:
         )
 
     def _resolve_click(self, tree: Tree, voxel: Index) -> None:
-        recipe = self._explorer.recipe
+        recipe, kept = self._explorer.recipe, self._tuning.keeping()
 
         def find() -> int:
             node = int(tree.node_map[voxel])
             if recipe.output == "residue":
                 return node
             # What is seen there is the nearest kept node, unless only the background is left.
-            kept = tree.kept(*recipe.criterion(tree), rule=recipe.rule)
-            return nearest_kept(tree, kept, node) or node
+            return nearest_kept(tree, kept(), node) or node
 
         self._walk(find, clicked=True)
 
@@ -218,7 +234,7 @@ class Browser:
             explorer.jobs.cancel("walk")
         if self._click and (tree or explorer.trees is None):
             (index, voxel), self._click = self._click, None
-            if tree and index == explorer.index:
+            if tree and index == explorer.index and not self.claim_click(voxel):
                 self._resolve_click(tree, voxel)
         self._wanted |= tuning.nodes_shown or self.node is not None
         wanted = tree if self._wanted else None
@@ -238,11 +254,7 @@ def _columns(tree: Tree, *names: str) -> dict[str, np.ndarray]:
 
 
 def _selection(hierarchy: Hierarchy, node: int) -> Selection:
-    box, mask = hierarchy.voxels(node)
-    axes = range(mask.ndim)
-    counts = [mask.sum(tuple(a for a in axes if a != axis), np.int32) for axis in axes]
-    middle = tuple(side.start + int(n.argmax()) for side, n in zip(box, counts, strict=True))
-    return Selection(node, box, mask, middle)
+    return Selection.of(node, *hierarchy.voxels(node))
 
 
 def _icicle(hierarchy: Hierarchy, window: Window, shape: tuple[int, int]) -> Icicle:

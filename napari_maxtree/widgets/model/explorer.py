@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer
 from psygnal import Signal
@@ -22,14 +21,19 @@ from napari_maxtree.recipe.tasks.task import Suggestion
 from napari_maxtree.safety.arrays import Sliceable
 from napari_maxtree.safety.limits import build_bytes, check_fits, size_text
 from napari_maxtree.tree import Tree
+from napari_maxtree.widgets.model.choices import Choices, Own
 from napari_maxtree.widgets.model.jobs import Jobs, Post, Progress
+from napari_maxtree.widgets.model.marking import Marked, Marking
 from napari_maxtree.widgets.model.result import Result
 from napari_maxtree.widgets.model.source import Source, levels_of
 from napari_maxtree.widgets.model.steps import Entry, StepList
 from napari_maxtree.widgets.model.trees import Built, Trees, tree_settings
+from napari_maxtree.widgets.model.viewpoint import (
+    frame_in_view,
+    other_channel_in_view,
+    show_channel,
+)
 
-# The user's own choices of these come back when a task that overruled them is left.
-_OVERRULED: dict[str, Any] = {"kind": "max", "connectivity": 1, "categories": None}
 # With these, a task sees another image.
 _LOOKED_AT = {"kind", "channel", "level", "spatial_axes", "slice_by_slice", "categories"}
 
@@ -52,10 +56,8 @@ class Explorer:
     def __init__(self, viewer: ViewerModel, post: Post) -> None:
         self.viewer = viewer
         self.jobs = Jobs(post, self._failed)
-        self.recipe = Recipe([Criterion("area")])
-        self.task: str | None = "specks"
         self.source: Source | None = None
-        self.mask_layer: Layer | None = None
+        self.choices_for: Callable[[Layer | None, Choices], Choices] = lambda *_: Choices()
         self.index: Index = ()
         self.trees: Trees | None = None  # from Build on
         self.built: Built | None = None
@@ -66,14 +68,47 @@ class Explorer:
         self.finishes = StepList(
             FINISHES, lambda: self.recipe.finish, lambda steps: self.update(finish=steps)
         )
-        self._task_waits = True  # to be fitted to the frame
-        self._tuned = False  # since then, so a new fit would undo the user's work
-        self._chosen = dict(_OVERRULED)
         self._moving = False
+        self._assume(Choices())
+
+    @property
+    def choices(self) -> Choices:
+        lists = tuple(self.steps.entries), tuple(self.finishes.entries)
+        task = self.task, self._task_waits, self._tuned, self._own
+        return Choices(self.recipe, *task, *lists, self.mask_layer, self.marking)
+
+    def _assume(self, choices: Choices) -> None:
+        def present(layer: Layer | None) -> Layer | None:
+            return layer if layer is not None and layer in self.viewer.layers else None
+
+        self.recipe, self.task, self._own = choices.recipe, choices.task, choices.own
+        self._task_waits, self._tuned = choices.waits, choices.tuned
+        self.steps.assume(choices.steps)
+        self.finishes.assume(choices.finishes)
+        self.mask_layer, marking = present(choices.mask_layer), choices.marking
+        self.marking = replace(marking, seed=present(marking.seed), region=present(marking.region))
+
+    def restore(self, choices: Choices) -> None:
+        old, mask_layer, self.notice = self.recipe, self.mask_layer, None
+        self._assume(choices)
+        recipe, self.recipe = self.recipe, old
+        self._set(recipe)
+        if self.trees is not None and self.mask_layer is not mask_layer:
+            self.build()
+        self.changed.emit()
+
+    def mark(self, marking: Marking) -> None:
+        self.marking, self.notice = marking, None
+        self._set(self.recipe)
+        self.changed.emit()
 
     @property
     def layer(self) -> Layer | None:
         return self.source.layer if self.source else None
+
+    @property
+    def name(self) -> str:
+        return self.source.layer.name if self.source else ""
 
     @property
     def tree(self) -> Tree | None:
@@ -92,6 +127,18 @@ class Explorer:
     @property
     def many_frames(self) -> bool:
         return len(self.frames or ()) > 1
+
+    @property
+    def frame_word(self) -> str:
+        """What the user would call one of the frames."""
+        source, frames = self.source, self.frames
+        names = (
+            {source.names[a] for a in frames.others if frames.shape[a] > 1}
+            if source and frames
+            else set()
+        )
+        words = {"C": "channel", "T": "time point", "Z": "slice", "P": "position"}
+        return words.get("".join(names), "frame")
 
     @property
     def cropped(self) -> bool:
@@ -113,19 +160,10 @@ class Explorer:
         if layer is self.layer:
             return
         self._drop()
-        self.source = self.mask_layer = self.notice = None
+        self.source = self.notice = None
+        self._assume(self.choices_for(layer, self.choices))
         if layer is not None:
-            self.source = Source.of(layer, 0, self.viewer.dims.axis_labels)
-        recipe, self._chosen["categories"] = self.recipe, None
-        # A kept result has been through the steps already.
-        if self.task is not None or recipe.needs_mask or (self.source and self.source.lineage):
-            self.steps.assume([])
-            self.finishes.assume([])
-            recipe = recipe.changed(before=(), finish=())
-        mask = "none" if recipe.mask == "image" else recipe.mask
-        recipe = throughout(recipe, spatial_axes=None, categories=None)
-        self._task_waits = self.task is not None
-        self._take(recipe.changed(level=0, mask=mask, channel=recipe.colour))
+            self._reread(layer)
         self.changed.emit()
 
     def choose_task(self, name: str | None) -> None:
@@ -165,7 +203,9 @@ class Explorer:
         except ValueError as error:
             self.tell(str(error))
             return False
-        self._chosen |= {name: settings[name] for name in settings.keys() & _OVERRULED.keys()}
+        self._own = replace(
+            self._own, **{n: settings[n] for n in settings.keys() & vars(self._own)}
+        )
         decided = {*DECIDED, *["before"] * any(each.from_task for each in self.steps.entries)}
         decided |= {"kind"} if self.task and TASKS[self.task].kind else set()
         if settings.keys() & decided:
@@ -186,7 +226,7 @@ class Explorer:
         level = min(recipe.level, len(levels_of(source.layer)) - 1) if source else 0
         output = "filtered" if recipe.output == "labels" else recipe.output
         self.task, self._task_waits, self.notice = None, False, None
-        self._chosen = {name: getattr(recipe, name) for name in _OVERRULED}
+        self._own = Own(recipe.kind, recipe.connectivity, recipe.categories)
         self.steps.assume([])
         self.finishes.assume([])
         self._set(replace(recipe, level=level, output=output))
@@ -198,6 +238,19 @@ class Explorer:
             )
         self.changed.emit()
 
+    def recalibrated(self, new_axes: bool = False) -> None:
+        """The user has just given the layer another voxel size or other axis names."""
+        if self.source is not None:
+            self._task_waits |= self.task is not None and not self._tuned
+            if new_axes:
+                self.recipe = throughout(self.recipe, spatial_axes=None).changed(
+                    channel=self.recipe.colour
+                )
+            self._reread(self.source.layer)
+            self.mark_stale("The layer's scale")
+            if self.trees is not None:
+                self.build()
+
     def tell(self, text: str, *, problem: bool = True) -> None:
         self.notice = Notice(text, problem=problem)
         self.changed.emit()
@@ -207,7 +260,7 @@ class Explorer:
         if self.trees is not None:
             self.stale = what
         elif self.source:
-            self._reread()
+            self._reread(self.source.layer)
         self.changed.emit()
 
     def build(self, ready: Built | None = None) -> None:
@@ -215,7 +268,7 @@ class Explorer:
         if self.source is None:
             return
         if self.stale or not self.source.cropped:
-            self._reread()
+            self._reread(self.source.layer)
         self.notice, self.stale = None, ""
         self._plant(ready)
 
@@ -246,9 +299,8 @@ class Explorer:
     def take_tree(self, built: Built) -> None:
         """Use a loaded tree for the frame in view."""
         tree = built.tree
-        own = {"kind": tree.kind, "connectivity": tree.connectivity}
-        self._chosen |= own
-        self.recipe = self.recipe.changed(**own)
+        self._own = Own(tree.kind, tree.connectivity, tree.categories)
+        self.recipe = self.recipe.changed(**vars(self._own))
         if self._task_waits and self.task != "specks":  # another might want a tree of its own
             self.task = "specks"
         self.build(built)
@@ -272,7 +324,9 @@ class Explorer:
         """Move to the frame that the viewer shows."""
         if self._moving:
             return
-        if (channel := self._channel_in_view()) != self.recipe.channel:
+        # A result shows only at its own channel, so the choice goes with the viewer's slider.
+        channel = self.source and other_channel_in_view(self.source, self.viewer.dims)
+        if channel is not None:
             self.update(channel=channel)
         if self.trees is not None and (index := self.index_in_view()) != self.index:
             self.index, self.built = index, None
@@ -297,10 +351,9 @@ class Explorer:
             self._drop()
         self.tell(message)
 
-    def _reread(self) -> None:
-        assert self.source is not None
-        level = min(self.recipe.level, len(levels_of(self.source.layer)) - 1)
-        self.source = Source.of(self.source.layer, level, self.viewer.dims.axis_labels)
+    def _reread(self, layer: Layer) -> None:
+        level = min(self.recipe.level, len(levels_of(layer)) - 1)
+        self.source = Source.of(layer, level, self.viewer.dims.axis_labels)
         self._take(replace(self.recipe, level=level))
 
     def _fitted(self, recipe: Recipe) -> Recipe:
@@ -318,29 +371,16 @@ class Explorer:
             return
         channel = picked(self.recipe, self.recipe.frames(self.source.whole.shape))
         self.source = source = self.source.cut(channel)
-        if channel and self._channel_in_view() != self.recipe.channel:
-            dims, self._moving = self.viewer.dims, True
-            for axis in channel:
-                world = source.world_at([0] * len(source.names), dims)
-                dims.set_point(axis - len(source.names), world[axis])
+        if other_channel_in_view(source, self.viewer.dims) is not None:
+            self._moving = True
+            show_channel(source, self.viewer.dims)
             self._moving = False
-
-    def _channel_in_view(self) -> str | int | None:
-        """A result shows only at its own channel, so the choice goes with the viewer's slider."""
-        source, dims = self.source, self.viewer.dims
-        if source is None or not len(source.names) == source.layer.ndim <= len(dims.point):
-            return self.recipe.channel
-        for axis, at in source.channel.items():
-            if dims.ndim + axis - len(source.names) not in dims.displayed:
-                seen = at + source.voxel_at(dims.point, dims)[axis]
-                return int(np.clip(seen, 0, source.whole.shape[axis] - 1))
-        return self.recipe.channel
 
     def _set(self, recipe: Recipe) -> None:
         old, trees = self.recipe, self.trees
         self._take(recipe)
         if self.source and recipe.level != old.level:
-            self._reread()
+            self._reread(self.source.layer)
         if trees is None:
             return
         if tree_settings(self.recipe) != trees.settings:
@@ -351,21 +391,30 @@ class Explorer:
                 self.build()
         elif self._task_waits:
             self._load_frame()
-        elif self.recipe != old and self.result and self.result.trees is trees:
-            self.result = Result(trees, self.recipe)
+        elif self.result and self.result.trees is trees:
+            self._renew_result(trees)
+
+    def _renew_result(self, trees: Trees) -> None:
+        old = self.result
+        is_marked = old and old.trees is trees and old.marked.marking == self.marking
+        if old and is_marked and old.recipe == self.recipe:
+            return
+        try:
+            marked = (
+                old.marked if old and is_marked else Marked(self.marking, trees.source, self.recipe)
+            )
+        except ValueError as error:
+            self.notice, self.marking = (
+                Notice(str(error)),
+                replace(self.marking, seed=None, region=None),
+            )
+            marked = Marked(self.marking, trees.source, self.recipe)
+        self.result = Result(trees, self.recipe, marked, old)
 
     def index_in_view(self) -> Index:
-        frames = self.frames
-        if self.source is None or frames is None or not frames.others:
-            return ()
-        if self.source.layer.ndim != len(
-            frames.shape
-        ):  # its data was replaced, and awaits a rebuild
-            return self.index
-        if len(self.viewer.dims.point) < self.source.layer.ndim:  # it is being removed
-            return self.index
-        voxel = self.source.voxel_at(self.viewer.dims.point, self.viewer.dims)
-        return tuple(int(np.clip(voxel[a], 0, frames.shape[a] - 1)) for a in frames.others)
+        source, frames = self.source, self.frames
+        index = frame_in_view(source, frames, self.viewer.dims) if source and frames else ()
+        return self.index if index is None else index
 
     def _load_frame(self) -> None:
         trees, index = self.trees, self.index
@@ -375,16 +424,15 @@ class Explorer:
             return
 
         def done(built: Built) -> None:
-            self.built, result = built, self.result
-            if result is None or result.trees is not trees or result.recipe != self.recipe:
-                self.result = Result(trees, self.recipe)
+            self.built = built
+            self._renew_result(trees)
             self.changed.emit()
 
         self.jobs.submit("tree", partial(trees.get, index), done, title="Building the tree")
 
     def _fit_task(self, task: str, trees: Trees) -> None:
         own, index = self.steps.own, self.index
-        base = self.recipe.changed(before=[each.step for each in own if each.on], **self._chosen)
+        base = self.recipe.changed(before=[each.step for each in own if each.on], **vars(self._own))
         base = self._fitted(base.changed(kind=TASKS[task].kind or base.kind))
 
         def work(progress: Progress) -> Suggestion:

@@ -74,17 +74,20 @@ class LayerWatch:
             return
         self._watched = layer, mask
         self._layer_links.clear()
-        for each, names, what in (
-            (layer, "data paint", "The layer's data"),
-            (layer, "scale units", "The layer's scale"),
-            (mask, "data paint", "The mask"),
-        ):
-            changed = partial(explorer.mark_stale, what)
-            if each is not None:
-                self._layer_links.add(each.events, names, changed)
-            if isinstance(each, Labels) and "paint" in names:
-                for name in ("undo", "redo"):
-                    self._layer_links.wrap(each, name, partial(_replay, each, changed))
+        if layer is not None:
+            on_edit(self._layer_links, layer, partial(explorer.mark_stale, "The layer's data"))
+            rescaled = partial(explorer.mark_stale, "The layer's scale")
+            self._layer_links.add(layer.events, "scale units", rescaled)
+        if mask is not None:
+            on_edit(self._layer_links, mask, partial(explorer.mark_stale, "The mask"))
+
+
+def on_edit(links: Links, layer: Layer, changed: Callable[[], None]) -> None:
+    """Call `changed` whenever the layer's data is set, drawn in, or taken back."""
+    links.add(layer.events, "data paint", changed)
+    if isinstance(layer, Labels):
+        for name in ("undo", "redo"):
+            links.wrap(layer, name, partial(_replay, layer, changed))
 
 
 def _replay(layer: Labels, changed: Callable[[], None], step: Callable[[], None]) -> None:

@@ -28,19 +28,19 @@ class Lineage:
         stored = layer.metadata.get(LINEAGE)
         if stored is None or not isinstance(layer.data, np.ndarray):
             return None
-        if stored["checksum"] != _checksum(layer.data):
+        if stored["checksum"] != checksum(layer.data):
             return None
         return cls(Recipe.from_dict(layer.metadata[RECIPE]), stored["origin"], stored["place"])
 
     def stored(self, result: np.ndarray) -> dict[str, Any]:
         """The metadata of a layer that holds the result."""
-        facts = {"origin": self.origin, "place": dict(self.place), "checksum": _checksum(result)}
+        facts = {"origin": self.origin, "place": dict(self.place), "checksum": checksum(result)}
         return {RECIPE: self.recipe.to_dict(), LINEAGE: facts}
 
     def origin_among(self, layers: Iterable[Layer]) -> Layer | None:
         return next((each for each in layers if str(each.unique_id) == self.origin), None)
 
 
-def _checksum(array: np.ndarray) -> int:
+def checksum(array: np.ndarray) -> int:
     form = zlib.crc32(f"{array.shape} {array.dtype}".encode())
     return zlib.crc32(np.ascontiguousarray(array).data, form)

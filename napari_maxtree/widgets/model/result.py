@@ -1,31 +1,39 @@
 """A recipe's output for a whole image, computed only where it is read."""
 
 import itertools
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from napari_maxtree.filters import residue
+from napari_maxtree.io.layers import RECIPE
 from napari_maxtree.recipe import Recipe
+from napari_maxtree.recipe.file import MARKS
 from napari_maxtree.recipe.frames import Index
 from napari_maxtree.recipe.outputs import Outputs, output_type
 from napari_maxtree.widgets.model.jobs import Progress
+from napari_maxtree.widgets.model.marking import Marked
 from napari_maxtree.widgets.model.trees import Built, Trees
 
 Reader = Callable[[tuple[slice, ...]], np.ndarray]
 
 
 class Result:
-    """Equal to ``recipe.apply(source.data)``. Free to create; safe to read from any thread."""
+    """Equal to ``recipe.apply(source.data)``, given the marks. Safe to read from any thread."""
 
-    def __init__(self, trees: Trees, recipe: Recipe) -> None:
-        self.trees, self.recipe = trees, recipe
+    def __init__(
+        self, trees: Trees, recipe: Recipe, marked: Marked, earlier: "Result | None" = None
+    ) -> None:
+        self.trees, self.recipe, self.marked = trees, recipe, marked
         self.shape = trees.frames.shape
         self.dtype = output_type(recipe.output, trees.dtype)
         self._last: tuple[Index, Reader] | None = None
-        self._outputs: Outputs | None = None
+        self._inherited = earlier is not None and earlier.trees is trees
+        self._outputs: Outputs | None = earlier._outputs if earlier and self._inherited else None
+        self._lock = threading.Lock()
 
     def read(self, key: Any = ..., progress: Progress | None = None) -> np.ndarray:
         """`self[key]`, building the trees of the frames that it touches."""
@@ -52,6 +60,15 @@ class Result:
         parts = key if isinstance(key, tuple) else (key,)
         return out[tuple(0 if _is_index(p) else p if p is ... else slice(None) for p in parts)]
 
+    def kept(
+        self, array: np.ndarray, place: Mapping[int, int], recipe: Recipe | None = None
+    ) -> dict[str, Any]:
+        """What to add to the metadata of a layer that holds this result, or a frame of it."""
+        source, recipe = self.trees.source, recipe or self.recipe
+        if self.marked.marking:  # then no recipe makes it
+            return {RECIPE: source.extended(recipe).to_dict() | {MARKS: self.marked.notes()}}
+        return source.kept(recipe, array, place)
+
     def is_warm(self, key: Any) -> bool:
         """Whether `key` lies in the frame read last, whose per-node work is done."""
         box, last = self._box(key), self._last
@@ -60,12 +77,16 @@ class Result:
         others = zip(self.trees.frames.others, last[0], strict=True)
         return all(range(self.shape[axis])[box[axis]] == range(i, i + 1) for axis, i in others)
 
-    def outputs(self, built: Built) -> Outputs:
+    def outputs(self, index: Index, built: Built) -> Outputs:
         """Shared by all that look at one frame, so that its objects are found once."""
-        last = self._outputs
-        if last is None or last.tree is not built.tree:
-            last = self._outputs = Outputs(self.recipe, built.tree, built.frame)
-        return last
+        with self._lock:
+            last = self._outputs
+            if last is None or last.tree is not built.tree or self._inherited:
+                made = Outputs(self.recipe, built.tree, built.frame, marks=self.marked.of(index))
+                if last is not None:
+                    made.reuse(last)
+                last, self._outputs, self._inherited = made, made, False
+            return last
 
     def _box(self, key: Any) -> tuple[slice, ...] | None:
         """One slice per axis, or None for keys beyond integers, slices and an ellipsis."""
@@ -86,7 +107,7 @@ class Result:
     def _reader(self, index: Index, progress: Progress) -> Reader:
         last = self._last
         if last is None or last[0] != index:
-            last = self._last = index, _reader(self.outputs(self.trees.get(index, progress)))
+            last = self._last = index, _reader(self.outputs(index, self.trees.get(index, progress)))
         return last[1]
 
 
@@ -98,7 +119,7 @@ def _reader(made: Outputs) -> Reader:
     if recipe.whole_objects:
         whole = made[recipe.output]
         return lambda box: whole[box].copy()
-    view = tree.view(*recipe.criterion(tree), rule=recipe.rule)
+    view = tree.view(*made.criterion(), rule=recipe.rule)
     if recipe.output == "residue":
         return lambda box: residue(made.frame[box], view[box])
     return view.__getitem__

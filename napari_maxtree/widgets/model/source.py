@@ -69,6 +69,11 @@ def _part(data: Sliceable, box: tuple[slice, ...]) -> Sliceable:
     return data[box] if isinstance(data, np.ndarray) else lazy(data)[box]
 
 
+def for_display(labels: np.ndarray) -> np.ndarray:
+    """A copy in 16 bits if they suffice: for wider labels napari first compiles, for seconds."""
+    return labels.astype(np.uint16 if labels.max(initial=0) < 60_000 else labels.dtype)
+
+
 def is_labels(layer: Layer) -> bool:
     return not hasattr(layer, "contrast_limits")
 

@@ -13,8 +13,8 @@ from napari_maxtree.recipe.stages import Run, Stage, prepared
 from napari_maxtree.recipe.tasks.table import DECIDED
 from napari_maxtree.safety.arrays import Sliceable
 from napari_maxtree.safety.limits import free_memory
+from napari_maxtree.scheduling.team import Progress
 from napari_maxtree.tree import Tree
-from napari_maxtree.widgets.model.jobs import Progress
 from napari_maxtree.widgets.model.source import Source
 
 # Room for the attributes that a tree gains after it is counted.

@@ -1,16 +1,21 @@
 """The criteria being tuned: their scales, spectra, and which nodes they keep."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from napari_maxtree.attributes import ATTRIBUTES
+from napari_maxtree.filters.steps import Flatten, Smooth
 from napari_maxtree.recipe import Criterion, Recipe
-from napari_maxtree.tree import Tree
+from napari_maxtree.recipe.frames import Index
+from napari_maxtree.recipe.tasks.table import TASKS
 from napari_maxtree.widgets.model.explorer import Explorer
 from napari_maxtree.widgets.model.jobs import Derived
+from napari_maxtree.widgets.model.result import Result
 from napari_maxtree.widgets.model.scale import Scale, number_text, parse_number
+from napari_maxtree.widgets.model.trees import Built
 
 _BINS = 64
 # Above this, counting the kept nodes waits for a pause, so that a drag has the cores to itself.
@@ -46,7 +51,7 @@ class Tuning:
         self.pair = ("area", "non_compactness")
         self.density_shown = self.nodes_shown = False
         self._active = 0
-        self._task = explorer.task
+        self._subject: object = None
         self._remembered: dict[str, Criterion] = {}
         explorer.changed.connect(self._follow)
 
@@ -74,8 +79,7 @@ class Tuning:
 
     @property
     def attribute_options(self) -> list[tuple[str, str]]:
-        ndim = self._explorer.ndim
-        return [(ATTRIBUTES[name].label(ndim), name) for name in self.attributes]
+        return [(self.label(name), name) for name in self.attributes]
 
     @property
     def places(self) -> tuple[float, float]:
@@ -94,22 +98,34 @@ class Tuning:
             explorer.source,
             explorer.frames,
         )
-        if source and frames and frames.others:
-            text += f", in each {' '.join(source.names[axis] for axis in frames.spatial)} frame"
+        if source and frames and len(frames) > 1:
+            text += f", in each {explorer.frame_word}"
         return text
 
     def unit(self, attribute: str) -> str:
         source, frames = self._explorer.source, self._explorer.frames
         length = source.unit(frames.spatial) if source and frames else "px"
+        rescaled = any(
+            not isinstance(s, Smooth | Flatten | Recipe) for s in self._explorer.recipe.before
+        )
+        if rescaled and "grey levels" in ATTRIBUTES[attribute].units:
+            return ""  # they are no longer the image's
         return ATTRIBUTES[attribute].unit(self._explorer.ndim, length=length)
 
     def label(self, attribute: str) -> str:
-        return ATTRIBUTES[attribute].label(self._explorer.ndim)
+        """The task's plain word for it, if there is one."""
+        task = self._explorer.task
+        plain = TASKS[task].controls.get(attribute) if task else None
+        return plain or ATTRIBUTES[attribute].label(self._explorer.ndim)
 
     def title(self, attribute: str) -> str:
         """The label, with the unit unless it says that already."""
         label, unit = self.label(attribute), self.unit(attribute)
-        return f"{label} ({unit})" if unit and "(" not in label else label
+        return (
+            f"{label} ({unit})"
+            if unit and "(" not in label and label.lower() not in unit
+            else label
+        )
 
     def describe(self, criterion: Criterion) -> str:
         bounds = [("≥", criterion.low), ("≤", criterion.high)]
@@ -156,10 +172,7 @@ class Tuning:
             self.set_bound(side, self.scale.bound(side, position))
 
     def type_bound(self, side: str, text: str) -> None:
-        try:
-            self.set_bound(side, parse_number(text))
-        except ValueError as error:
-            self._explorer.tell(str(error))
+        self.set_bound(side, parse_number(text))
 
     def just_keep(self, values: dict[str, Any]) -> None:
         """Move λ onto a node with these attributes, and widen other criteria that it fails."""
@@ -210,6 +223,12 @@ class Tuning:
                 )
             )
 
+    def keeping(self) -> Callable[[], np.ndarray]:
+        """Gives, on any thread, which nodes the present settings keep."""
+        built, result, index = self._explorer.built, self._explorer.result, self._explorer.index
+        assert built is not None and result is not None
+        return lambda: _kept(built, result, index).nodes
+
     def show_density(self, shown: bool) -> None:
         self.density_shown = shown
         self._explorer.changed.emit()
@@ -232,8 +251,9 @@ class Tuning:
     def _follow(self) -> None:
         explorer = self._explorer
         tree = explorer.tree
-        if explorer.task != self._task:
-            self._task, self._active = explorer.task, 0
+        if (subject := (explorer.task, id(explorer.layer))) != self._subject:
+            self._subject, self._active = subject, 0
+            self._remembered.clear()
         if not set(self.pair) <= set(self.attributes):
             self.pair = ("area", "non_compactness")
         self._remembered.update((each.attribute, each) for each in self.criteria)
@@ -242,8 +262,9 @@ class Tuning:
         pair = tree and (tree, *self.pair) if self.density_shown else None
         self.density.follow(_spectrum, pair, title="Measuring the structures")
         patient = tree and tree.n_nodes > _QUICK_NODES and not self.nodes_shown
-        recipe = replace(explorer.recipe, output="filtered")
-        self.kept.follow(_kept, tree, recipe, delay=0.3 if patient else 0)
+        result, delay = explorer.result, 0.3 if patient else 0
+        built = explorer.built if result and result.trees is explorer.trees else None
+        self.kept.follow(_kept, built, result, explorer.index, delay=delay)
 
 
 def _upper_only(criterion: Criterion) -> bool:
@@ -258,6 +279,6 @@ def _spectrum(subject: tuple[Any, ...]) -> Spectrum:
     return Spectrum(scales, np.nan_to_num(sums, posinf=0))
 
 
-def _kept(tree: Tree, recipe: Recipe) -> Kept:
-    nodes = tree.kept(*recipe.criterion(tree), rule=recipe.rule)
+def _kept(built: Built, result: Result, index: Index) -> Kept:
+    nodes = built.tree.kept(*result.outputs(index, built).criterion(), rule=result.recipe.rule)
     return Kept(nodes, int(np.count_nonzero(nodes)))

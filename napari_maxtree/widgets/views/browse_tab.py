@@ -4,7 +4,7 @@ from typing import Any
 
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QKeySequence
-from qtpy.QtWidgets import QListWidget, QShortcut, QSizePolicy, QTabWidget
+from qtpy.QtWidgets import QListWidget, QShortcut, QSizePolicy, QTabWidget, QWidget
 
 from napari_maxtree.widgets.state import PanelState
 from napari_maxtree.widgets.views.icicle import IciclePlot
@@ -23,10 +23,10 @@ class BrowseTab(View):
         lists = QTabWidget()
         lists.setObjectName("node_tabs")
         lists.addTab(NodeList(state), "Nodes")
-        lists.addTab(values, "Selection's attributes")
+        lists.addTab(values, "Attributes")
         picking = self.check(
             "picking",
-            "Click picks",
+            "Click selects",
             "A click on the image selects the structure under the cursor.",
             lambda: browser.picking,
             browser.allow_picking,
@@ -77,11 +77,11 @@ class BrowseTab(View):
                 "Extract",
                 "Copy the selected structure into a layer of its own.",
                 state.exports.extract_selection,
-                lambda: browser.selection.value and state.exports.ready,
+                lambda: state.objects.selection and state.exports.ready,
             ),
         )
 
-    def bind_keys(self, panel: Any) -> None:
+    def bind_keys(self, panel: QWidget) -> None:
         """The keys work wherever the focus is, the canvas included, while a node is selected."""
         for key, act in self.shortcuts:
             shortcut = QShortcut(QKeySequence(key), panel)

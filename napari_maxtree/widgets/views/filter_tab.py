@@ -30,7 +30,7 @@ class FilterTab(View):
             "Are your structures brighter than their surroundings, as in fluorescence, or darker?",
             lambda: [("bright", "max"), ("dark", "min")],
         )
-        kind.setMinimumContentsLength(2)
+        kind.setFixedWidth(78)
         self.row(task, kind, caption="Task", stretch=0)
         attribute = self.choice(
             "attribute",
@@ -63,6 +63,10 @@ class FilterTab(View):
             lambda: [(name, name) for name in RULES],
         )
         self.row(rule, caption="Rule")
+        seed = self.marked(
+            "seed", "Anything", "Keep only what is connected to these points or painted voxels."
+        )
+        self.when(lambda: state.seeds.layers("seed"), self.row(seed, caption="Connected to"))
         self.row(
             self.text("description", lambda: ATTRIBUTES[tuning.criterion.attribute].description)
         )

@@ -1,7 +1,13 @@
 """The top of the panel: which image, and Build."""
 
+from collections.abc import Sequence
+
+from napari.layers import Layer
+
+from napari_maxtree.io.layers import open_series, series_of
 from napari_maxtree.recipe.frames import CHANNELS
 from napari_maxtree.widgets.model.source import levels_of
+from napari_maxtree.widgets.model.viewpoint import bring_into_view
 from napari_maxtree.widgets.state import PanelState
 from napari_maxtree.widgets.views.view import Options, View
 
@@ -15,7 +21,7 @@ class Header(View):
             "The image or labels layer to filter. It is never changed.",
             lambda: [(each.name, each) for each in state.layers.inputs],
             lambda: explorer.layer,
-            explorer.choose_layer,
+            self._choose,
         )
         build = self.button(
             "build",
@@ -24,8 +30,22 @@ class Header(View):
             explorer.build,
             lambda: explorer.source,
         )
-        build.setMinimumWidth(70)
-        self.row(layer, build, caption="Image", stretch=0)
+        history = state.history
+        undo = self.button("undo", "↶", "Undo (Ctrl+Z).", history.undo, lambda: history.can_undo)
+        redo = self.button(
+            "redo", "↷", "Redo (Ctrl+Shift+Z).", history.redo, lambda: history.can_redo
+        )
+        for button, width in ((build, 50), (undo, 26), (redo, 26)):
+            button.setFixedWidth(width)
+        self.row(layer, build, undo, redo, caption="Image", stretch=0)
+        series = self.choice(
+            "series",
+            "The file holds several images. Choose one to open it.",
+            lambda: [(name, at) for at, name in enumerate(self._series()[0])],
+            lambda: self._series()[1],
+            self._open_series,
+        )
+        self.when(lambda: self._series()[0], self.row(series, caption="Series"))
         channel = self.setting(
             "channel",
             "Which channel to filter. Of a photograph, luminance is its overall brightness.",
@@ -36,6 +56,21 @@ class Header(View):
             "level", "Which resolution to filter. A coarser one is quicker.", self._levels
         )
         self.when(lambda: len(self._levels()) > 1, self.row(level, caption="Resolution"))
+
+    def _choose(self, layer: Layer) -> None:
+        self.explorer.choose_layer(layer)
+        if self.explorer.source is not None:
+            bring_into_view(self.explorer.viewer, self.explorer.source)
+
+    def _series(self) -> tuple[Sequence[str], int | None]:
+        layer = self.explorer.layer
+        return ((), None) if layer is None else series_of(layer.metadata)
+
+    def _open_series(self, at: int) -> None:
+        try:
+            self._choose(open_series(self.explorer.viewer, self.explorer.layer, at))
+        except OSError as error:
+            self.explorer.tell(str(error))
 
     def _channels(self) -> Options:
         source = self.explorer.source

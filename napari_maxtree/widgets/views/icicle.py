@@ -65,6 +65,11 @@ class IciclePlot(Plot):
     def _reset(self, hierarchy: Hierarchy | None) -> None:
         self._hovered = 0
         if hierarchy:
+            # An axis draws no number that it has no room for.
+            digits = max(len(f"{level:.5g}") for level in hierarchy.level_range)
+            self.plot.getAxis("left").setWidth(
+                max(44, self.fontMetrics().horizontalAdvance("0" * digits) + 20)
+            )
             self.box.invertY(hierarchy.tree.kind == "min")
             self._show(self._browser.first_window())
 

@@ -12,7 +12,7 @@ from napari_maxtree.widgets.views.view import View, named
 
 _TIP = (
     "Each row is a structure; open it to see the smaller, brighter ones inside, largest first. "
-    "(+12) marks a row that stands for 12 more nested levels of one structure."
+    "A level marked “from” begins a run of nested levels of one structure."
 )
 
 

@@ -94,9 +94,12 @@ class NodeRows(QAbstractItemModel):
             self._list(parent.internalId() - 1, heads.tolist())
 
     def headerData(self, section: int, orientation: Any, role: int = 0) -> Any:
-        if role != Qt.ItemDataRole.DisplayRole:
-            return None
-        return ("Level", "Size", self._tuning.label(self._tuning.criterion.attribute), "")[section]
+        label = self._tuning.label(self._tuning.criterion.attribute)
+        titles: dict[int, tuple[str, ...]] = {
+            Qt.ItemDataRole.DisplayRole: ("Level", "Size", "λ", "Fate"),
+            Qt.ItemDataRole.ToolTipRole: ("Grey level", "Pixels or voxels", label, "Kept or not"),
+        }
+        return titles[role][section] if role in titles else None
 
     def data(self, index: QModelIndex, role: int = 0) -> Any:
         hierarchy, browser = self._hierarchy, self._browser
@@ -113,5 +116,7 @@ class NodeRows(QAbstractItemModel):
         if index.column() == 3:
             return browser.fate(node)
         name = ("level", "area", self._tuning.criterion.attribute)[index.column()]
-        more = f" (+{folded:,})" if folded and index.column() == 0 else ""
-        return browser.value_text(node, name) + more
+        text = browser.value_text(node, name)
+        if folded and index.column() == 0 and node == index.internalId() - 1:
+            return f"from {text}"
+        return text

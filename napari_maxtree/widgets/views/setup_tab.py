@@ -3,7 +3,7 @@
 from functools import partial
 
 from napari_maxtree.safety.checks import NEIGHBOURS
-from napari_maxtree.widgets.model.scale import number_text
+from napari_maxtree.widgets.model import calibration
 from napari_maxtree.widgets.state import PanelState
 from napari_maxtree.widgets.views.view import View
 
@@ -20,6 +20,22 @@ class SetupTab(View):
     def __init__(self, state: PanelState) -> None:
         super().__init__(state, margin=4)
         explorer, exports = self.explorer, state.exports
+        size = self.entry(
+            "voxel_size",
+            "A size per spatial axis and a unit, such as 0.5 0.2 0.2 um, for the layer's scale.",
+            partial(calibration.voxel_size, explorer),
+            partial(calibration.set_voxel_size, explorer),
+        )
+        self.row(size, caption="Voxel size")
+        remark = self.row(self.text("spacing", self._spacing), caption=" ")
+        self.when(lambda: explorer.source and explorer.recipe.spacing is None, remark)
+        names = self.entry(
+            "axis_names",
+            "A letter per axis: T for time, C for channels, P for positions, Z, Y and X for space.",
+            partial(calibration.axis_names, explorer),
+            partial(calibration.set_axis_names, explorer),
+        )
+        self.row(names, caption="Axes")
         connectivity = self.setting(
             "connectivity",
             "Which neighbours touch: those sharing a side, or also an edge or a corner. "
@@ -78,7 +94,14 @@ class SetupTab(View):
             lambda on: explorer.update(slice_by_slice=on),
         )
         self.when(lambda: len(explorer.spatial_axes) == 3, self.row(slices, caption=" "))
-        self.row(self.text("spacing", self._spacing), caption="Voxel size")
+        categories = self.check(
+            "categories",
+            "Each id is one object",
+            "Keep or remove all voxels of an id together. Untick it to go by connected parts.",
+            lambda: bool(explorer.recipe.categories),
+            lambda on: explorer.update(categories=on),
+        )
+        self.when(lambda: explorer.recipe.categories is not None, self.row(categories, caption=" "))
         self.row(
             self.button(
                 "save_tree",
@@ -99,14 +122,9 @@ class SetupTab(View):
 
     def _axis_name(self, axis: int) -> str:
         names = self.explorer.source.names if self.explorer.source else ()
-        return names[axis].replace("&", "&&") or str(axis) if axis < len(names) else ""
+        return names[axis].replace("Q", f"axis {axis}") if axis < len(names) else ""
 
     def _spacing(self) -> str:
-        source, frames = self.explorer.source, self.explorer.frames
-        spacing = self.explorer.recipe.frame_spacing
-        if source is None or frames is None:
-            return ""
-        if spacing is None:
-            return "1 px: the axes' units differ in kind"
-        sizes = " × ".join(map(number_text, spacing))
-        return f"{sizes} {source.unit(frames.spatial)}, from the layer's scale"
+        if self.explorer.source is not None and self.explorer.recipe.spacing is None:
+            return "Lengths are in voxels: the axes' units differ in kind."
+        return f"{calibration.voxel_size(self.explorer)}, the layer's scale".lstrip(", ")

@@ -25,7 +25,16 @@ class Status(View):
         doing = self.text("doing", self._doing, wrap=False)
         summary = self.text("status", lambda: state.summary, wrap=False)
         pages = QStackedWidget()
-        pages.addWidget(summary)
+        flip = self.button(
+            "flip",
+            "",
+            "Flip between the image and the result (Alt+B).",
+            state.flip.flip,
+            lambda: state.live.layer,
+        )
+        flip.setFixedWidth(58)
+        self.watch(lambda: "After" if state.flip.before else "Before", flip.setText)
+        pages.addWidget(self.row(summary, flip, stretch=0))
         pages.addWidget(self.row(doing, self._bar, cancel, stretch=0))
         pages.setFixedHeight(2 * summary.fontMetrics().lineSpacing() + 8)
         self.row(pages)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QScrollArea
+from qtpy.QtWidgets import QListWidget, QListWidgetItem
 
 from napari_maxtree.widgets.model.scale import number_text, parse_number
 from napari_maxtree.widgets.model.steps import Number, StepList, described, numbers_of
@@ -17,7 +17,7 @@ _MOST_ROWS = 4
 
 class StepsTab(View):
     def __init__(self, state: PanelState) -> None:
-        super().__init__(state)
+        super().__init__(state, margin=4)
         explorer = self.explorer
         more = {
             "This filter, to go on from it": explorer.filter_as_step,
@@ -25,18 +25,12 @@ class StepsTab(View):
                 "Add a recipe", "Recipes (*.json)", state.exports.load_step
             ),
         }
-        inner = View(state, margin=4)
-        origin = inner.text("origin", self._origin)
-        inner.when(self._origin, inner.row(origin))
-        inner.row(StepEditor(state, explorer.steps, "step", "Before the tree", more))
-        inner.column.addSpacing(6)
-        inner.row(StepEditor(state, explorer.finishes, "finish", "On the objects", {}))
-        inner.column.addStretch()
-        area = QScrollArea()
-        area.setWidgetResizable(True)
-        area.setFrameShape(QScrollArea.Shape.NoFrame)
-        area.setWidget(inner)
-        self.column.addWidget(area)
+        origin = self.text("origin", self._origin)
+        self.when(self._origin, self.row(origin))
+        self.row(StepEditor(state, explorer.steps, "step", "Before the tree", more))
+        self.column.addSpacing(6)
+        self.row(StepEditor(state, explorer.finishes, "finish", "On the objects", {}))
+        self.column.addStretch()
 
     def _origin(self) -> str:
         lineage = self.explorer.source and self.explorer.source.lineage
@@ -123,29 +117,17 @@ class StepEditor(View):
         return numbers[at] if at < len(numbers) else None
 
     def _number_box(self, name: str, at: int) -> None:
-        box = named(QLineEdit(), name, "")
+        def read() -> str:
+            number = self._number(at)
+            return "" if number is None or number.value is None else number_text(number.value, 7)
+
+        def write(text: str) -> None:
+            if number := self._number(at):
+                self._steps.edit(self._steps.current, number.changed(parse_number(text)))
+
+        box = self.entry(name, "", read, write)
         box.setPlaceholderText("none")
         box.setFixedWidth(76)
         label = self.text(f"{name}_label", lambda: n.label if (n := self._number(at)) else "")
         self.when(lambda: self._number(at), self.row(label, box, stretch=0))
-
-        def facts() -> tuple[str, str]:
-            number = self._number(at)
-            if number is None:
-                return "", ""
-            return "" if number.value is None else number_text(number.value, 7), number.hint
-
-        def show(shown: tuple[str, str]) -> None:
-            box.setText(shown[0])
-            named(box, name, shown[1])
-
-        def typed() -> None:
-            if box.isModified() and (number := self._number(at)):
-                try:
-                    self._steps.edit(self._steps.current, number.changed(parse_number(box.text())))
-                except ValueError as error:
-                    self.explorer.tell(str(error))
-                show(facts())
-
-        self.watch(facts, show)
-        box.editingFinished.connect(typed)
+        self.watch(lambda: n.hint if (n := self._number(at)) else "", partial(named, box, name))

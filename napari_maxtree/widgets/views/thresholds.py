@@ -4,13 +4,11 @@ from functools import partial
 from typing import Any
 
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QLineEdit, QSlider, QStyle
+from qtpy.QtWidgets import QSlider, QStyle
 
-from napari_maxtree.io.formats import FORMATS
-from napari_maxtree.io.layers import own_extension
 from napari_maxtree.widgets.model.scale import number_text
 from napari_maxtree.widgets.state import PanelState
-from napari_maxtree.widgets.views.view import View, named
+from napari_maxtree.widgets.views.view import IMAGE_TYPES, View, named
 
 STEPS = 1000
 
@@ -51,19 +49,21 @@ class Thresholds(View):
             "keep",
             "Keep as layer",
             "Freeze what you see as a layer of its own, which the sliders no longer change.",
-            partial(exports.add_layer, all_frames=False),
+            partial(exports.keep, all_frames=False),
             lambda: exports.ready,
         )
         self.watch(
-            lambda: "Keep this frame" if explorer.many_frames else "Keep as layer", keep.setText
+            lambda: f"Keep this {explorer.frame_word}" if explorer.many_frames else "Keep as layer",
+            keep.setText,
         )
         every = self.button(
             "apply_all",
             "Apply to all frames",
             "Filter every time point, channel or slice with these settings, into a new layer.",
-            partial(exports.add_layer, all_frames=True),
+            partial(exports.keep, all_frames=True),
             lambda: exports.ready,
         )
+        self.watch(lambda: f"Apply to all {explorer.frame_word}s", every.setText)
         whole = self.button(
             "apply_whole",
             "Apply to whole volume",
@@ -85,15 +85,20 @@ class Thresholds(View):
         self.when(lambda: explorer.cropped, whole)
 
     def _save(self) -> None:
-        ending = f"_{self.explorer.recipe.output}{own_extension(self.explorer.layer.metadata)}"
-        types = " ".join(f"*{entry.extensions[0]}" for entry in FORMATS if entry.writable)
-        self.ask_save("Save the result", ending, self.state.exports.save_image, types)
+        ending = f"_{self.explorer.recipe.output}{self.state.exports.extension}"
+        self.ask_save("Save the result", ending, self.state.exports.save_image, IMAGE_TYPES)
 
     def _bound(self, side: str, name: str, caption: str, beyond: str) -> None:
         tuning = self.tuning
         tip = f"Structures whose attribute is {beyond} this are removed."
         slider = named(Slider(), f"{name}_slider", tip + " At the very end, none are.")
-        box = named(QLineEdit(), f"{name}_value", tip + " Type a number, or nothing for no limit.")
+
+        def read() -> str:
+            value = getattr(tuning.criterion, side)
+            return "" if value is None else number_text(value, 7)
+
+        tip += " Type a number, or nothing for no limit."
+        box = self.entry(f"{name}_value", tip, read, partial(tuning.type_bound, side))
         box.setPlaceholderText("no limit")
         box.setFixedWidth(76)
         self.row(slider, box, caption=caption, stretch=0)
@@ -108,16 +113,8 @@ class Thresholds(View):
             if self._sliding != side:
                 slider.setValue(round(places[side == "high"] * STEPS))
 
-        def show(value: float | None) -> None:
-            box.setText("" if value is None else number_text(value, 7))
-
-        def typed() -> None:
-            if box.isModified():
-                tuning.type_bound(side, box.text())
-                show(getattr(tuning.criterion, side))
-
         self.on_input(slider.valueChanged, slid)
-        box.editingFinished.connect(typed)
+        slider.sliderPressed.connect(partial(self.state.history.drag, True))
+        slider.sliderReleased.connect(partial(self.state.history.drag, False))
         self.watch(lambda: tuning.scale is not None, slider.setEnabled)
         self.watch(lambda: tuning.places, place)
-        self.watch(lambda: getattr(tuning.criterion, side), show)

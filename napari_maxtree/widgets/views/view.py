@@ -5,22 +5,26 @@ from pathlib import Path
 from typing import Any
 
 from magicgui import widgets
-from napari.utils.history import get_save_history, update_save_history
+from napari.utils.history import get_open_history, get_save_history, update_save_history
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import (
+    QAbstractButton,
     QComboBox,
     QFileDialog,
     QFormLayout,
     QHBoxLayout,
     QLabel,
+    QLineEdit,
     QSizePolicy,
     QSpinBox,
     QVBoxLayout,
     QWidget,
 )
 
+from napari_maxtree.io.formats import FORMATS, split_name
 from napari_maxtree.widgets.state import PanelState
 
+IMAGE_TYPES = " ".join(f"*{entry.extensions[0]}" for entry in FORMATS if entry.writable)
 Options = Sequence[tuple[str, Any]]
 
 
@@ -141,7 +145,7 @@ class View(QWidget):
 
     def check(
         self, name: str, text: str, tip: str, read: Callable[[], bool], write: Callable[[bool], Any]
-    ) -> Any:
+    ) -> QAbstractButton:
         box = named(widgets.CheckBox(text=text).native, name, tip)
         self._readers.append(lambda: box.setChecked(read()))
         self.on_input(box.toggled, write)
@@ -149,7 +153,7 @@ class View(QWidget):
 
     def count(
         self, name: str, tip: str, least: int, read: Callable[[], int], write: Callable[[int], Any]
-    ) -> Any:
+    ) -> CountBox:
         box = named(CountBox(), name, tip)
         box.setRange(least, 2**31 - 1)
         box.setMaximumWidth(110)
@@ -160,11 +164,44 @@ class View(QWidget):
 
     def button(
         self, name: str, text: str, tip: str, act: Callable[[], Any], enabled: Callable[[], Any]
-    ) -> Any:
+    ) -> QAbstractButton:
         button = named(widgets.PushButton(text=text).native, name, tip)
         self.watch(lambda: bool(enabled()), button.setEnabled)
-        button.clicked.connect(lambda: act())
+        button.clicked.connect(lambda: self.attempt(act))
         return button
+
+    def attempt(self, act: Callable[..., object], *arguments: object) -> None:
+        """What the model refuses becomes a message."""
+        try:
+            act(*arguments)
+        except ValueError as error:
+            self.explorer.tell(str(error))
+
+    def entry(
+        self, name: str, tip: str, read: Callable[[], str], write: Callable[[str], object]
+    ) -> QLineEdit:
+        """A line of text, which goes back to what the model holds if that refuses it."""
+        box = named(QLineEdit(), name, tip)
+
+        def typed() -> None:
+            if box.isModified():
+                self.attempt(write, box.text())
+                box.setText(read())
+
+        self.watch(read, box.setText)
+        box.editingFinished.connect(typed)
+        return box
+
+    def marked(self, role: str, nothing: str, tip: str) -> QComboBox:
+        """A drop-down list of the layers that can be the "seed" or the "region"."""
+        seeds = self.state.seeds
+        return self.choice(
+            role,
+            tip,
+            lambda: [(nothing, None), *((each.name, each) for each in seeds.layers(role))],
+            lambda: getattr(self.explorer.marking, role),
+            lambda layer: seeds.choose(role, layer),
+        )
 
     def text(self, name: str, read: Callable[[], str], wrap: bool = True) -> QLabel:
         label = QLabel()
@@ -183,13 +220,17 @@ class View(QWidget):
         layer = self.explorer.layer
         stem = "".join(c if c.isalnum() else "_" for c in layer.name) if layer else "maxtree"
         suggested = Path(get_save_history()[0], stem + ending)
-        extension = suggested.suffix
+        extension = split_name(suggested)[1] or suggested.suffix
         path, _ = QFileDialog.getSaveFileName(self, title, str(suggested), types or f"*{extension}")
         if path:
             # The dialog has not asked about replacing the name with its extension.
             if not Path(path).suffix and not Path(path + extension).exists():
                 path += extension
             update_save_history(path)
+            then(path)
+
+    def ask_folder(self, title: str, then: Callable[[str], None]) -> None:
+        if path := QFileDialog.getExistingDirectory(self, title, get_open_history()[0]):
             then(path)
 
     def ask_open(self, title: str, pattern: str, then: Callable[[str], None]) -> None:
@@ -199,7 +240,7 @@ class View(QWidget):
             then(path)
 
 
-def named(widget: Any, name: str, tip: str) -> Any:
+def named(widget: QWidget, name: str, tip: str) -> Any:
     """Give a widget its name for scripts, and its tooltip, which Qt wraps if it is rich text."""
     widget.setObjectName(name)
     widget.setToolTip(f"<p>{tip}</p>")

@@ -2,17 +2,17 @@
 
 import os
 import re
-from argparse import Namespace
 from collections.abc import Iterable
 from pathlib import Path
 
 from napari_maxtree import io
 from napari_maxtree.io.formats import BY_EXTENSION, ZARR, format_named
+from napari_maxtree.recipe.batch.options import Batch
 
 Targets = dict[str, Path]  # by the name of the output
 
 
-def output_folder(options: Namespace) -> Path | None:
+def output_folder(options: Batch) -> Path | None:
     """The folder that OUT names, or None if it names the one file to write."""
     path = Path(options.output)
     is_file_name = io.split_name(path)[1].lower() in BY_EXTENSION
@@ -24,12 +24,12 @@ def output_folder(options: Namespace) -> Path | None:
     return path if wants_folder and not is_file_name else None
 
 
-def targets_for(source: Path, options: Namespace, in_chunks: bool) -> Targets:
+def targets_for(source: Path, options: Batch, in_chunks: bool) -> Targets:
     folder, main = output_folder(options), Path(options.output)
     if folder is not None:
         stem, extension = io.split_name(Path(os.path.abspath(source)))
         entry = io.format_of(source)
-        if getattr(options, "series", None) is not None:  # or one series would replace another
+        if options.series is not None:  # or one series would replace another
             stem += "_" + re.sub(r"[^\w-]+", "_", str(options.series))
         if options.format:
             extension = "." + options.format.lstrip(".")
@@ -44,7 +44,7 @@ def targets_for(source: Path, options: Namespace, in_chunks: bool) -> Targets:
     if folder is None and not main.absolute().parent.is_dir():
         raise ValueError(f"{main}: the folder {main.parent} does not exist")
     stem, extension = io.split_name(main)
-    extras = {"residue": extension, "labels": extension, "table": ".csv"}
+    extras = {"residue": extension, "labels": extension, "table": f".{options.table_format}"}
     return {"filtered": main} | {
         name: main.with_name(f"{stem}_{name}{ending}")
         for name, ending in extras.items()

@@ -1,22 +1,22 @@
-"""The command line's route for images larger than memory."""
+"""A batch's route for images larger than memory."""
 
 import time
-from argparse import Namespace
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from napari_maxtree import io
 from napari_maxtree.blocks import default_chunks
-from napari_maxtree.recipe import Recipe
+from napari_maxtree.recipe.batch.options import Batch
 from napari_maxtree.recipe.chunks import apply_in_blocks
+from napari_maxtree.recipe.core import Recipe
 from napari_maxtree.scheduling.team import Progress
 
 if TYPE_CHECKING:
     import dask.array as da
 
 
-def chunks_for(image: io.Image, recipe: Recipe, options: Namespace) -> tuple[int, ...]:
+def chunks_for(image: io.Image, recipe: Recipe, options: Batch) -> tuple[int, ...]:
     frames = recipe.frames(image.shape)
     lengths = options.chunks or default_chunks(frames.frame_shape, image.dtype)
     if len(lengths) == 1:
@@ -38,7 +38,7 @@ def lazy_outputs(data: "da.Array", recipe: Recipe, outputs: Collection[str]) -> 
 
 
 @contextmanager
-def computing(options: Namespace, progress: Progress, in_chunks: bool) -> Iterator[None]:
+def computing(options: Batch, progress: Progress, in_chunks: bool) -> Iterator[None]:
     """Make Dask compute on the chosen threads or cluster, and report its progress."""
     if not in_chunks:
         yield

@@ -1,26 +1,29 @@
-"""`napari-maxtree filter`: one recipe over many files."""
+"""Reads each file, runs the recipe, and writes what was asked for."""
 
-from argparse import Namespace
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from napari_maxtree import io
-from napari_maxtree.cli import chunked, settings
-from napari_maxtree.cli.reporting import EXPECTED, complain, progress_bar, warnings_as_lines
-from napari_maxtree.cli.targets import Guard, output_folder, targets_for
+from napari_maxtree.errors import EXPECTED
 from napari_maxtree.measurements import Table, joined, write_table
-from napari_maxtree.recipe import Recipe
+from napari_maxtree.recipe.batch import chunked
+from napari_maxtree.recipe.batch.options import Batch
+from napari_maxtree.recipe.batch.targets import Guard, output_folder, targets_for
+from napari_maxtree.recipe.core import Recipe
 from napari_maxtree.recipe.fitting import matched, result_image
 from napari_maxtree.recipe.shares import share
 from napari_maxtree.recipe.tasks.table import fit_to_image
 from napari_maxtree.safety import limits
 from napari_maxtree.scheduling.team import Progress
 
+Say = Callable[[object, Path], None]  # a note or an error, and its file
+Failure = tuple[Path, Exception]
 
-def _needs_chunks(image: io.Image, recipe: Recipe, options: Namespace) -> bool:
+
+def _needs_chunks(image: io.Image, recipe: Recipe, options: Batch) -> bool:
     if options.chunks is not None or options.scheduler:
         return True
     try:
@@ -35,26 +38,30 @@ def _needs_chunks(image: io.Image, recipe: Recipe, options: Namespace) -> bool:
 
 
 def _filter_file(
-    source: Path, recipe: Recipe, options: Namespace, guard: Guard, progress: Progress
+    source: Path, recipe: Recipe, options: Batch, guard: Guard, say: Say, progress: Progress | None
 ) -> Table | None:
-    outline = settings.as_told(io.describe(source, series=options.series), recipe, options)
+    outline = options.as_told(io.describe(source, series=options.series), recipe)
     for note in outline.notes:
-        complain(note, source)
+        say(note, source)
     recipe = matched(recipe, outline)[0]
     in_chunks = _needs_chunks(outline, recipe, options)
     targets = targets_for(source, options, in_chunks)
-    if "table" in targets:
-        targets["table"] = targets["table"].with_suffix(f".{options.table_format}")
     guard.check(targets)
     chunks = chunked.chunks_for(outline, recipe, options) if in_chunks else None
     data = io.read(source, lazy=in_chunks, chunks=chunks, series=options.series, quiet=True).data
     image = replace(outline, data=data)
-    mask, region = (name and io.read(name).data for name in (options.mask, options.region))
+    marks = (options.mask, options.region, options.seed)
+    mask, region, seed = (None if name is None else io.read(name).data for name in marks)
+    if in_chunks and (options.task or options.region or options.seed):
+        raise ValueError(
+            "a task, a region and a seed need the whole tree, which filtering in chunks never "
+            "holds: fit the task to a crop, and give its recipe"
+        )
     if options.task:
         found = fit_to_image(options.task, recipe, image, None, mask, share(progress, 0, 0.2))
-        recipe = settings.overridden(found.recipe, options)
+        recipe = options.overridden(found.recipe)
         if found.note:
-            complain(found.note, source)
+            say(found.note, source)
     # OUT is whatever the recipe gives.
     outputs = {path: recipe.output if n == "filtered" else n for n, path in targets.items()}
     if in_chunks:
@@ -64,8 +71,9 @@ def _filter_file(
             image,
             set(outputs.values()),
             mask=mask,
-            intensity=_other_channels(image, options.measure or ()),
+            intensity=_other_channels(image, options.measure),
             region=region,
+            seed=seed,
             workers=options.workers,
             progress=share(progress, 0.2 * bool(options.task), 1),
         )
@@ -76,13 +84,13 @@ def _filter_file(
         else:
             made_by = recipe.changed(output=name)
             result = result_image(made_by, image, results[name])
-            with chunked.computing(options, progress, in_chunks):
+            with chunked.computing(options, progress or (lambda _: None), in_chunks):
                 io.write(path, result, recipe=made_by.to_json())
         guard.note_written(path)
     return results.get("table")
 
 
-def _other_channels(image: io.Image, channels: list[int]) -> dict[str, np.ndarray]:
+def _other_channels(image: io.Image, channels: Sequence[int]) -> dict[str, np.ndarray]:
     axis = max(image.axes.find("C"), image.axes.find("S"))
     for channel in channels:
         if axis < 0 or channel >= image.shape[axis]:
@@ -91,33 +99,29 @@ def _other_channels(image: io.Image, channels: list[int]) -> dict[str, np.ndarra
     return {f"channel_{c}": np.take(image.data, [c] if keep_axis else c, axis) for c in channels}
 
 
-def filter_files(options: Namespace) -> int:
-    recipe, sources = settings.chain(options), [Path(name) for name in options.inputs]
-    folder = output_folder(options)
-    read_too = [Path(n) for n in (options.mask, options.region, *(options.recipe or ())) if n]
-    guard, failed = Guard([*sources, *read_too], options.overwrite), 0
+def run_batch(options: Batch, recipe: Recipe, say: Say, progress: Progress | None) -> list[Failure]:
+    """A file that fails does not stop the others."""
+    sources, folder = [Path(name) for name in options.inputs], output_folder(options)
+    read_too = [Path(n) for n in (options.mask, options.region, options.seed, *options.recipe) if n]
+    guard = Guard([*sources, *read_too], options.overwrite)
     tables: list[Table] = []
-    with progress_bar(len(sources), options.quiet) as bar:
-
-        def report(done: int, fraction: float) -> None:
-            bar.update(max(0.0, done + fraction - bar.n - 1e-9))
-
-        for done, source in enumerate(sources):
-            bar.set_description_str(source.name)
-            try:
-                with warnings_as_lines(source):
-                    table = _filter_file(source, recipe, options, guard, partial(report, done))
-            except EXPECTED as error:
-                complain(error, source)
-                failed += 1
-            else:
-                if table is not None:
-                    tables.append({"file": np.full(len(table["label"]), str(source))} | table)
-            report(done, 1.0)
+    failed: list[Failure] = []
+    for done, source in enumerate(sources):
+        part = share(progress, done / len(sources), (done + 1) / len(sources))
+        if part:
+            part(0.0)
+        try:
+            table = _filter_file(source, recipe, options, guard, say, part)
+        except EXPECTED as error:
+            say(error, source)
+            failed.append((source, error.with_traceback(None)))
+        else:
+            if table is not None:
+                tables.append({"file": np.full(len(table["label"]), str(source))} | table)
     if folder is not None and tables and len(sources) > 1:
         path = folder / f"all_files.{options.table_format}"
         guard.check({"table": path})
         write_table(path, joined(tables))
-    if failed and len(sources) > 1:
-        complain(f"{failed} of {len(sources)} files failed")
-    return int(failed > 0)
+    if progress:
+        progress(1.0)
+    return failed

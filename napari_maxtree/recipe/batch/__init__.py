@@ -1,0 +1,1 @@
+"""One recipe over many files, for the command line and the panel."""
