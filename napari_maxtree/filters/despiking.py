@@ -17,7 +17,7 @@ class Despike(Step):
     """Pulls hot and dead pixels, single or in pairs, back into the range of their neighbours.
 
     That range leaves out the highest and the lowest of the 8 or 26 neighbours. A voxel stays
-    as it is if it is not finite, or has fewer than 5 finite neighbours, as in a corner or in 1D.
+    as it is if it is NaN, or has fewer than 5 finite neighbours, as in a corner or in 1D.
 
     Parameters
     ----------

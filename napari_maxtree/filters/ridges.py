@@ -10,8 +10,6 @@ from napari_maxtree.filters.flattening import Flatten, top_hat, without_infiniti
 from napari_maxtree.safety.operations import Parameter, parameter
 from napari_maxtree.scheduling.team import Team
 
-_NEAR = 2  # voxels of the finest axis within which a crest outshines its halo
-
 
 @dataclass(frozen=True)
 class Ridges(Flatten):
@@ -26,8 +24,10 @@ class Ridges(Flatten):
     radius : int
         As for `Flatten`, whose dtypes the result has too.
     halo : float
-        A voxel becomes 0 if it is fainter than this share of the strongest within two voxels.
+        A voxel becomes 0 if it is fainter than this share of the strongest voxel near it.
         One threshold then finds faint vessels without fattening the strong ones.
+    halo_radius : int
+        How near, in voxels of the finest axis.
 
     Examples
     --------
@@ -43,9 +43,12 @@ class Ridges(Flatten):
     halo: float = parameter(
         Parameter("Halo", "Drops what is below this share of a crest beside it.", 0.35, 0, 1), 0
     )
+    halo_radius: int = parameter(
+        Parameter("Halo radius", "How far a crest reaches, in voxels.", 2, 1, 1000, whole=True), 2
+    )
 
     def reach(self, spacing: Sequence[float]) -> tuple[int, ...]:
-        near = box_radii(_NEAR if self.halo else 0, spacing)
+        near = box_radii(self.halo_radius if self.halo else 0, spacing)
         return tuple(2 * a + b for a, b in zip(self._square(spacing), near, strict=True))
 
     def _square(self, spacing: Sequence[float]) -> list[int]:
@@ -63,7 +66,7 @@ class Ridges(Flatten):
         inner = tuple(slice(r, r + n) for r, n in zip(radii, frame.shape, strict=True))
         out = np.ascontiguousarray(top_hat(padded, radii, kind, dtype, team, share)[inner])
         if self.halo:
-            _drop_halos(out, self.halo, box_radii(_NEAR, spacing), kind, team, 1 - share)
+            _drop_halos(out, self.halo, box_radii(self.halo_radius, spacing), kind, team, 1 - share)
         return out
 
 

@@ -70,6 +70,7 @@ class Smooth(Step):
             known = np.isfinite(source)
             source = np.where(known, source, 0)
         out = np.empty(frame.shape, self.result_type(frame.dtype))
+        gains = self._gains(frame.shape, spacing)
 
         def slab(start: int, stop: int) -> None:
             def gaussian(sigma: float) -> np.ndarray:
@@ -83,6 +84,8 @@ class Smooth(Step):
 
             with np.errstate(all="ignore"):
                 values = self._combined(gaussian)
+                for axis, gain in enumerate(gains):
+                    np.moveaxis(values, axis, -1)[...] *= gain if axis else gain[start:stop]
                 if self.precision:
                     steps = np.rint(values / self.precision)
                     np.multiply(steps + 0, self.precision, out=values, where=np.isfinite(steps))
@@ -96,13 +99,18 @@ class Smooth(Step):
     def _combined(self, gaussian: Callable[[float], np.ndarray]) -> np.ndarray:
         return gaussian(self.sigma)
 
+    def _gains(self, shape: Sequence[int], spacing: Sequence[float]) -> list[np.ndarray]:
+        """Factors along each axis, if there are any."""
+        return []
+
 
 @dataclass(frozen=True)
 class BandPass(Smooth):
     """A Gaussian less one that is 1.6 times as wide: spots of about that sigma stand out.
 
     The background becomes 0, with bright spots above it and dark ones below, so the result is
-    always a float. Borders, NaN and infinities are treated as by `Smooth`.
+    always a float. NaN and infinities are treated as by `Smooth`. Near the border the result is
+    damped, since the mirrored noise would be stronger there and pass for spots.
 
     Parameters
     ----------
@@ -115,7 +123,7 @@ class BandPass(Smooth):
     --------
     >>> from napari_maxtree.filters.steps import BandPass
     >>> BandPass(1.0, precision=1).apply(np.array([9, 9, 9, 109, 9, 9, 9], np.uint8)).tolist()
-    [-5.0, -6.0, 4.0, 15.0, 4.0, -6.0, -5.0]
+    [-4.0, -6.0, 4.0, 15.0, 4.0, -6.0, -4.0]
     """
 
     name = "band_pass"
@@ -130,6 +138,21 @@ class BandPass(Smooth):
 
     def _combined(self, gaussian: Callable[[float], np.ndarray]) -> np.ndarray:
         return gaussian(self.sigma) - gaussian(_WIDER * self.sigma)
+
+    def _gains(self, shape: Sequence[int], spacing: Sequence[float]) -> list[np.ndarray]:
+        sigmas = along_axes(self.sigma, spacing)
+        return [_damping(_weights(s), length) for s, length in zip(sigmas, shape, strict=True)]
+
+
+def _damping(weights: np.ndarray, length: int) -> np.ndarray:
+    """For each position, the factor that undoes what mirroring adds to white noise."""
+    radius, bell = len(weights) - 1, np.concatenate([weights[:0:-1], weights])
+    gain = np.ones(length)
+    for at in {*range(min(radius, length)), *range(max(length - radius, 0), length)}:
+        places = np.arange(at - radius, at + radius + 1) % (2 * length)
+        _, mirrored = np.unique(np.minimum(places, 2 * length - 1 - places), return_inverse=True)
+        gain[at] = math.sqrt(math.fsum(bell**2) / math.fsum(np.bincount(mirrored, bell) ** 2))
+    return gain
 
 
 def store(values: np.ndarray, out: np.ndarray) -> None:

@@ -18,8 +18,8 @@ class Step(Operation):
     Examples
     --------
     >>> from napari_maxtree.filters.steps import STEPS
-    >>> STEPS["smooth"](1.5)
-    Smooth(sigma=1.5)
+    >>> STEPS["flatten"](6)
+    Flatten(radius=6)
     """
 
     def apply(

@@ -38,7 +38,7 @@ def _tamed(image: Array, z: int, y: int, x: int, ratio: float) -> float:
     nearest = min(max(own, second_low), second_high)
     excess = abs(np.float64(own) - np.float64(nearest))
     usual = np.float64(second_high) - np.float64(second_low)
-    return nearest if count >= _FEWEST and math.isfinite(own) and excess > ratio * usual else own
+    return nearest if count >= _FEWEST and excess > ratio * usual else own
 
 
 @kernel

@@ -170,7 +170,18 @@ def test_band_pass_equals_scipy(sigma):
         narrow, wide = (ndimage.gaussian_filter(1.0 * image, k * sigmas) for k in (1, 1.6))
         result = BandPass(sigma).apply(image, spacing)
         assert result.dtype == BandPass(sigma).result_type("u1") == np.float32
-        np.testing.assert_allclose(result, narrow - wide, atol=1e-4)
+        expected = narrow - wide
+        for axis, (along, length) in enumerate(zip(sigmas, image.shape, strict=True)):
+            matrices = (ndimage.gaussian_filter(np.eye(n), (0, along)) for n in (99, length))
+            far, here = (np.linalg.norm(matrix, axis=0) for matrix in matrices)
+            np.moveaxis(expected, axis, -1)[...] *= far[49] / here
+        np.testing.assert_allclose(result, expected, atol=1e-4)
+
+
+def test_band_pass_leaves_no_more_noise_at_the_border():
+    noise = np.random.default_rng(0).normal(size=(12, 20_000))
+    deviations = BandPass(1).apply(noise).std(axis=1)
+    assert deviations.max() < 1.05 * deviations[6]
 
 
 @pytest.mark.parametrize("radius", [1, 4, 30])
@@ -197,10 +208,11 @@ def test_despike_equals_its_definition(dtype, gaps):
     changed = 0
     for image, _ in cases(9, dtype, gaps):
         expected = image.copy()
-        for at in zip(*np.nonzero(np.isfinite(image)), strict=True):
+        for at in zip(*np.nonzero(image == image), strict=True):
             around = image[tuple(slice(max(k - 1, 0), k + 2) for k in at)]
             others = sorted(around[np.isfinite(around)].tolist())
-            others.remove(own := image[at].item())
+            if np.isfinite(own := image[at].item()):
+                others.remove(own)
             if len(others) >= 5:
                 low, high = others[1], others[-2]
                 if max(own - high, low - own) > 0.2 * (high - low):
