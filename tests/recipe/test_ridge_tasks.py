@@ -62,7 +62,7 @@ def assert_one_label_each(labels, centres=CENTRES):
 
 def assert_right(task, labels):
     if task == "vessels":
-        assert labels.max() == 2 and dice(labels, curves()) > 0.85
+        assert labels.max() == 2 and dice(labels, curves()) > 0.95
         return
     assert_one_label_each(labels)
     if task != "spots":
@@ -144,7 +144,7 @@ def test_sparse_photon_counts_are_said_to_be_noise(task):
 
 
 @pytest.mark.parametrize(
-    ("width", "noise", "least"), [(3, 0, 0.7), (3, 12, 0.7), (5, 25, 0.75), (18, 10, 0.9)]
+    ("width", "noise", "least"), [(3, 0, 0.9), (3, 12, 0.7), (5, 25, 0.75), (18, 10, 0.9)]
 )
 def test_vessels_of_any_width_and_noise(width, noise, least):
     image = noisy(ndimage.gaussian_filter(60.0 * curves(width), 0.8), noise)

@@ -18,6 +18,7 @@ _PLANE_VOXELS = 1 << 20  # enough to measure widths on
 # How much the top-hat grows as its radius doubles: more while the box still fits into vessels,
 # less once it spans them, and not at all on a clean background.
 _RISING, _LEVEL, _FLAT = 1.7, 1.3, 1.03
+_CLEAR = (2.3, 3.5)  # Otsu's threshold over ours, for the two ends of `_View.halo`
 _OTSU_SHARE = 0.2  # the least threshold, for a clean background
 
 
@@ -27,14 +28,14 @@ class _View(NamedTuple):
     slack: float  # of the radius
     deviations: float  # the threshold's height above the background, in its deviations,
     lower_spreads: float  # and at most this, in the spread below its median
-    halo: float
+    halo: tuple[float, float]  # for vessels in clutter, and for those far above it
     non_compactness: float
 
 
 # In a projection, other tissue lies over the vessels: a wide box would let it in, and it counts
 # as background. In a volume, vessels are thicker for their length, and their glow is wide.
-_PROJECTION = _View(1.25, 3.0, 6.5, 0.25, 0.8)
-_VOLUME = _View(2.0, 5.2, 5.2, 0.35, 0.6)
+_PROJECTION = _View(1.25, 3.0, 6.5, (0.25, 0.45), 0.8)
+_VOLUME = _View(2.0, 5.2, 5.2, (0.35, 0.35), 0.6)
 
 
 def _vessels(sample: Sample) -> Suggestion:
@@ -44,12 +45,13 @@ def _vessels(sample: Sample) -> Suggestion:
     sigma = _sigma(excerpt)
     smooth = Smooth(sigma).apply(image, spacing)
     radius = round(view.slack * _radius(excerpt, smooth))
-    level = _level(excerpt, Ridges(radius).apply(smooth, spacing), radius, view)
+    level, otsu = _levels(excerpt, Ridges(radius).apply(smooth, spacing), radius, view)
     excerpt.report(0.7)
 
     shape = Criterion("non_compactness", view.non_compactness if ndim > 1 else None)
     no_scraps = Criterion("area", 2**ndim * radius)  # the tip of a blob can have any shape
-    halo = min(view.halo * math.sqrt(sigma / _SIGMAS[0]), 0.5)  # smoothing widens vessels
+    halo = float(np.interp(otsu / level, _CLEAR, view.halo))
+    halo = min(halo * math.sqrt(sigma / _SIGMAS[0]), 0.5)  # smoothing widens vessels
     ridges = Ridges(radius, round(halo, 2), max(round(3 * sigma), 1))
     trial = Recipe([shape, Criterion("level", 8), no_scraps], connectivity=ndim, spacing=spacing)
     eighths = np.nan_to_num(ridges.apply(smooth, spacing) / level * 8)
@@ -108,12 +110,14 @@ def _radius(excerpt: Excerpt, smooth: np.ndarray) -> int:
     return radii[chosen + int(np.argmax(growths[chosen : chosen + 3] <= _FLAT))]
 
 
-def _level(excerpt: Excerpt, ridges: np.ndarray, radius: int, view: _View) -> float:
-    """Dense vessels add to the deviation, but not to the spread below the median."""
+def _levels(excerpt: Excerpt, ridges: np.ndarray, radius: int, view: _View) -> tuple[float, float]:
+    """The threshold, and Otsu's, which lies at about half the vessels' height."""
     found = excerpt.background_of(ridges, [r // 2 for r in Ridges(radius).reach(excerpt.spacing)])
+    # Dense vessels add to the deviation, but not to the spread below the median.
     low, median = np.quantile(found, [0.16, 0.5]).tolist()
     above = min(view.deviations * estimates.deviation(found), view.lower_spreads * (median - low))
-    return max(median + above, _OTSU_SHARE * estimates.otsu(found), FAINTEST)
+    otsu = estimates.otsu(found)
+    return max(median + above, _OTSU_SHARE * otsu, FAINTEST), otsu
 
 
 VESSELS = Task(
