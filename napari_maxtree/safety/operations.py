@@ -47,6 +47,6 @@ class Operation:
                 what = f"{type(self).__name__}: {each.name}"
                 object.__setattr__(self, each.name, each.metadata["parameter"].checked(what, value))
 
-    @classmethod
-    def parameters(cls) -> dict[str, Parameter]:
-        return {each.name: each.metadata["parameter"] for each in fields(cls)}
+
+def parameters_of(kind: type[Operation]) -> dict[str, Parameter]:
+    return {each.name: each.metadata["parameter"] for each in fields(kind)}

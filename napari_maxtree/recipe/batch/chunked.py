@@ -1,8 +1,8 @@
 """A batch's route for images larger than memory."""
 
-import time
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from napari_maxtree import io
@@ -42,42 +42,19 @@ def computing(options: Batch, progress: Progress, in_chunks: bool) -> Iterator[N
     """Make Dask compute on the chosen threads or cluster, and report its progress."""
     if not in_chunks:
         yield
-    elif options.scheduler:
-        yield from _on_cluster(options.scheduler, progress)
-    else:
-        import dask
-        from dask.callbacks import Callback
-
-        def report(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
-            left = sum(len(state[name]) for name in ("ready", "waiting", "running"))
-            progress(len(state["finished"]) / (len(state["finished"]) + left))
-
-        with dask.config.set(num_workers=options.workers), Callback(posttask=report):
-            yield
-
-
-def _fraction_done(dask_scheduler: Any) -> float:
-    groups = [group for name, group in dask_scheduler.task_groups.items() if "maxtree" in name]
-    to_do = ("waiting", "queued", "no-worker", "processing")
-    left = sum(group.states[state] for group in groups for state in to_do)
-    return 1 - left / sum(map(len, groups)) if left else 0.0
-
-
-def _on_cluster(address: str, progress: Progress) -> Iterator[None]:
+        return
     import dask
-    from distributed import Client, KilledWorker, futures_of
 
-    with Client(address, timeout=10, set_as_default=False) as client:
+    from napari_maxtree.blocks.schedulers import on_cluster, on_threads
 
-        def compute(graph: Any, keys: Any, **rest: Any) -> Any:
-            futures = client.get(graph, keys, sync=False, **rest)
-            while {future.status for future in futures_of(futures)} & {"pending", "lost"}:
-                progress(client.run_on_scheduler(_fraction_done))
-                time.sleep(0.5)
-            try:
-                return client.gather(futures)
-            except KilledWorker as error:
-                raise MemoryError("workers keep dying: give smaller --chunks") from error
-
-        with dask.config.set(scheduler=compute):
+    if not options.scheduler:
+        with dask.config.set(num_workers=options.workers, scheduler=partial(on_threads, progress)):
             yield
+        return
+    from distributed import Client
+
+    with (
+        Client(options.scheduler, timeout=10, set_as_default=False) as client,
+        dask.config.set(scheduler=partial(on_cluster, client, progress)),
+    ):
+        yield

@@ -261,7 +261,7 @@ def _count_text(areas: np.ndarray, recipe: Recipe) -> str:
     count = len(areas)
     text = f"{count:,} object{'s' * (count != 1)}, measured in the layer's features."
     if count == 1 and recipe.labels == "outermost":
-        text += " For the cores inside it, set Objects to Innermost."
+        text += " To find the objects in it, choose Count objects, or set Objects to Innermost."
     for criterion in recipe.criteria:
         if criterion.attribute == "area" and criterion.high and not recipe.whole_objects:
             full = np.count_nonzero(areas >= 0.98 * criterion.high)

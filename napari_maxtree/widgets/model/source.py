@@ -53,13 +53,6 @@ def contrast_of(array: np.ndarray) -> tuple[float, float]:
     return min(low, 0), max(high, 0)
 
 
-def stretched(array: np.ndarray, limits: Sequence[float]) -> Sequence[float]:
-    """The array's own range if it would be too faint to see within these limits, else these."""
-    sample = _sample(array)
-    low, high = np.percentile(sample, [0.5, 99.5]) if sample.size else limits
-    return (low, high) if 0 < high - low < (limits[1] - limits[0]) / 5 else limits
-
-
 def _sample(array: np.ndarray) -> np.ndarray:
     sample = array.ravel()[:: array.size // 200_003 + 1].astype(float)
     return sample[np.isfinite(sample)]

@@ -6,7 +6,7 @@ from functools import partial
 
 from napari_maxtree.attributes import ATTRIBUTES
 from napari_maxtree.recipe.settings import Settings
-from napari_maxtree.safety.operations import Operation
+from napari_maxtree.safety.operations import Operation, parameters_of
 from napari_maxtree.widgets.model.scale import number_text
 
 Step = Operation | Settings
@@ -34,7 +34,7 @@ def numbers_of(step: Step, ndim: int) -> list[Number]:
     if isinstance(step, Operation):
         return [
             Number(each.label, each.hint, getattr(step, name), partial(_with_value, step, name))
-            for name, each in step.parameters().items()
+            for name, each in parameters_of(type(step)).items()
         ]
     return [
         Number(
@@ -115,7 +115,7 @@ class StepList:
     def add_named(self, name: str) -> None:
         kind = self.table[name]
         needed = [each.name for each in fields(kind) if each.default is MISSING]
-        self.add(kind(**{key: kind.parameters()[key].start for key in needed}))
+        self.add(kind(**{key: parameters_of(kind)[key].start for key in needed}))
 
     def edit(self, at: int, step: Step | None = None, on: bool | None = None) -> None:
         entries = self.entries
