@@ -1,12 +1,14 @@
 """Finds single voxels that lie far outside the range of their neighbours."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import helper, kernel
+from napari_maxtree.kernels.jit import helper, ix, kernel, select
 
 Array = np.ndarray
+f64: Any = np.float64
 
 _FEWEST = 5  # neighbours that still have a range without their highest and lowest
 
@@ -36,15 +38,43 @@ def _tamed(image: Array, z: int, y: int, x: int, ratio: float) -> float:
             if above > 1 and below > 1:
                 return own
     nearest = min(max(own, second_low), second_high)
-    excess = abs(np.float64(own) - np.float64(nearest))
-    usual = np.float64(second_high) - np.float64(second_low)
+    excess = abs(f64(own) - f64(nearest))
+    usual = f64(second_high) - f64(second_low)
     return nearest if count >= _FEWEST and excess > ratio * usual else own
+
+
+@helper
+def _ordered(a: float, b: float) -> tuple[float, float]:
+    return select(a < b, a, b), select(a < b, b, a)
+
+
+@helper
+def _is_plain(above: Array, row: Array, below: Array, x: int, ratio: float) -> bool:
+    """A quick proof for most inner voxels: pairs of neighbours bound the range from within."""
+    left, own, right = ix(x - 1), ix(x), ix(x + 1)
+    a, e = _ordered(f64(row[left]), f64(row[right]))
+    b, f = _ordered(f64(above[left]), f64(below[right]))
+    c, g = _ordered(f64(above[own]), f64(below[own]))
+    d, h = _ordered(f64(above[right]), f64(below[left]))
+    high = _ordered(_ordered(a, b)[1], _ordered(c, d)[1])[1]
+    low = _ordered(_ordered(e, f)[0], _ordered(g, h)[0])[0]
+    allowed, value = ratio * _ordered(high - low, 0.0)[1], f64(row[own])
+    all_finite = abs(a + b + c + d + e + f + g + h) < math.inf
+    return all_finite & (value - high <= allowed) & (low - value <= allowed)
 
 
 @kernel
 def despike(image: Array, ratio: float, start: int, stop: int, out: Array) -> None:
     """Fills the rows from `start` to `stop`, counted through all planes of a 3D image."""
-    for row in range(start, stop):
-        z, y = divmod(row, image.shape[1])
-        for x in range(image.shape[2]):
-            out[z, y, x] = _tamed(image, z, y, x, ratio)
+    _, height, width = image.shape
+    for number in range(start, stop):
+        z, y = divmod(number, height)
+        row, result = image[z, y], out[z, y]
+        for x in range(width):
+            result[ix(x)] = 0
+        if 0 < y < height - 1:  # flags first, in a loop of its own, which is vectorised
+            above, below = image[z, y - 1], image[z, y + 1]
+            for x in range(1, width - 1):
+                result[ix(x)] = _is_plain(above, row, below, x, ratio)
+        for x in range(width):
+            result[ix(x)] = row[ix(x)] if result[ix(x)] else _tamed(image, z, y, x, ratio)

@@ -166,6 +166,14 @@ def test_the_phantoms_labels_are_its_picture_and_its_two_trees():
     assert results["labels"].max() == 2 and dice(results["labels"], np.isin(parts, trees)) > 0.9
 
 
+def test_dark_vessels_in_a_flawed_stack():
+    z, y, x = np.indices((16, 64, 96))
+    tube = np.hypot(2 * z - 15, y - 32 - 8 * np.sin(x / 15)) < 5
+    image = hot(noisy(0.5 * x + 9 * z - ndimage.gaussian_filter(60.0 * tube, (0.4, 0.8, 0.8))))
+    labels = labels_of("vessels", image, spacing=(2, 1, 1), kind="min")
+    assert labels.max() == 1 and dice(labels, tube) > 0.9
+
+
 def test_blobs_are_no_vessels():
     with pytest.warns(mt.NothingFound, match="No bright vessels"):
         assert not labels_of("vessels", drawing("background")).any()
