@@ -80,12 +80,7 @@ def _channel(
 
 def explicit(recipe: Chain, shape: Sequence[int]) -> Chain:
     """The chain with all its axes spelt out, for an array of this shape, colour included."""
-    if recipe.colour and (len(shape) < 2 or shape[-1] not in (3, 4)):
-        raise ValueError(
-            f"channel {recipe.channel!r} needs a last axis of 3 or 4 colours, "
-            f"but the image has shape {tuple(shape)}"
-        )
-    shape = shape[:-1] if recipe.colour else shape
+    shape = _grey_shape(recipe, shape)
     axis = _axis_of_channels(recipe, shape)
     axes = [a - len(shape) for a in range(len(shape)) if a - len(shape) != axis]
 
@@ -114,6 +109,15 @@ def explicit(recipe: Chain, shape: Sequence[int]) -> Chain:
     return spell(recipe, None).changed(channel_axis=axis)
 
 
+def _grey_shape(recipe: Settings, shape: Sequence[int]) -> Sequence[int]:
+    if recipe.colour and (len(shape) < 2 or shape[-1] not in (3, 4)):
+        raise ValueError(
+            f"channel {recipe.channel!r} needs a last axis of 3 or 4 colours, "
+            f"but the image has shape {tuple(shape)}"
+        )
+    return shape[:-1] if recipe.colour else shape
+
+
 def _axis_of_channels(recipe: Settings, shape: Sequence[int]) -> int | None:
     if not isinstance(recipe.channel, int):
         return None
@@ -130,8 +134,8 @@ def _axis_of_channels(recipe: Settings, shape: Sequence[int]) -> int | None:
 
 def frames_of(recipe: Settings, shape: Sequence[int]) -> Frames:
     """The work of `Recipe.frames`."""
-    axes = explicit(recipe, shape).spatial_axes
-    return Frames.of(shape[:-1] if recipe.colour else shape, axes, recipe.slice_by_slice)
+    axes = recipe.spatial_axes or explicit(recipe, shape).spatial_axes
+    return Frames.of(_grey_shape(recipe, shape), axes, recipe.slice_by_slice)
 
 
 def picked(recipe: Settings, frames: Frames) -> dict[int, int]:

@@ -121,8 +121,8 @@ class Explorer:
     @property
     def ndim(self) -> int:
         """The number of axes of a frame."""
-        frames = self.frames
-        return len(frames.spatial) if frames else 3
+        axes = len(self.recipe.spatial_axes or ()) if self.source else 3
+        return min(axes, 2) if self.recipe.slice_by_slice else axes
 
     @property
     def many_frames(self) -> bool:
