@@ -14,7 +14,7 @@ from napari_maxtree.filters.step_base import Step
 from napari_maxtree.safety.operations import Parameter, parameter
 from napari_maxtree.scheduling.team import Team
 
-_LEAST_NOISE = 1e-4  # of the usual difference between voxels: for images without any
+_LEAST_NOISE = 1e-5  # of the brightest parts: for images without any
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,8 @@ class SignalToNoise(Step):
         Parameter("Sky box", "Structures wider than this count as sky.", 64, 8, whole=True), 64
     )
     doubling: float = parameter(
-        Parameter("Doubling", "The signal to noise at which photons double the variance.", 30, 1),
-        30,
+        Parameter("Doubling", "The signal to noise at which photons double the variance.", 50, 1),
+        50,
     )
 
     def reach(self, spacing: Sequence[float]) -> None:
@@ -73,13 +73,16 @@ class SignalToNoise(Step):
         sign = np.float32(1 if kind == "max" else -1)
         values = np.atleast_1d(frame.squeeze())
         known = has_data(values)
-        sky = Sky.of(values if sign > 0 else -values.astype(float), known, known, self.box, team)
+        sky = Sky.of(
+            values if sign > 0 else -values.astype(float), known, known, self.box, team, self.sigma
+        )
         team.advance(0.5)
         seen = smoothed(_with_cores(sky.excess, known), self.sigma, team)
         local = noise_map(seen, known, self.box, team, lambda found: clipped(found)[1])
-        seen /= np.maximum(local, _LEAST_NOISE)
-        noise = 1 / math.sqrt(correlated_voxels(seen, known, 2))
-        above = np.maximum(seen, 0)
+        bright = np.quantile(seen.flat[:: seen.size >> 18 | 1], 0.999)
+        seen /= np.maximum(local, max(_LEAST_NOISE * bright, 1e-20))
+        noise = 1 / math.sqrt(correlated_voxels(seen, 1.0, known, 2))
+        above = seen.clip(0, 1e30)
         # Anscombe's transform, written so that no digits cancel.
         above *= 2 / (1 + np.sqrt(1 + above / np.float32(self.doubling)))
         team.advance(0.5)
@@ -93,8 +96,8 @@ def _with_cores(excess: np.ndarray, known: np.ndarray) -> np.ndarray:
     holes, count = ndimage.label(~known)
     rims = ndimage.maximum_filter(holes, 3) * known
     around, values = rims[rims > 0], excess[rims > 0]
-    sums, sizes = np.bincount(around, values, count + 1), np.bincount(around, None, count + 1)
     # The rim must be bright for the most part: a star may also lie beside a blank border.
-    is_core = 2 * np.bincount(around, values > 5, count + 1) > sizes
-    level = np.where(is_core, sums / np.maximum(sizes, 1), 0).astype(np.float32)
-    return np.where(known, excess, level[holes])
+    is_core = np.bincount(around, np.where(values > 5, 1, -1), count + 1) > 0
+    top = np.zeros(count + 1, np.float32)
+    np.maximum.at(top, around, values)
+    return np.where(known, excess, (top * is_core)[holes])

@@ -120,7 +120,7 @@ def surface(grid: Array, shape: tuple[int, ...], cubic: bool) -> Array:
             edges, at = _edges(length, count), np.arange(length)
             centres = (edges[:-1] + edges[1:] - 1) / 2
             if cubic:
-                out = interpolate.CubicSpline(centres, out, axis, "natural")(at)
+                out = interpolate.CubicSpline(centres, out, axis)(at)
             else:
                 line = interpolate.make_interp_spline(centres, out, 1, axis=axis)
                 out = line(at.clip(centres[0], centres[-1]))

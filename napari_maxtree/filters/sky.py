@@ -20,6 +20,7 @@ from napari_maxtree.scheduling.team import Team
 
 Array = np.ndarray
 BOXES = {1: 1024, 2: 64, 3: 32}  # sides that hold enough voxels, by the number of axes
+_NONE = 1e-10  # a noise this far beneath `Sky.scale` is none
 
 
 def has_data(frame: Array) -> Array:
@@ -29,11 +30,12 @@ def has_data(frame: Array) -> Array:
     values, counts = np.unique(rim[np.isfinite(rim)], return_counts=True)
     if not counts.size or 20 * counts.max() < rim.size:
         return known
+    window = ((33,), (9, 9), (1, 9, 9))[frame.ndim - 1]
     same = frame == values[counts.argmax()]
-    flat = ndimage.minimum_filter(same, 9 if frame.ndim == 1 else 5, mode="nearest")
+    flat = ndimage.minimum_filter(same, window, mode="nearest")
     if not flat.any():
         return known
-    known &= ~(same & ndimage.maximum_filter(flat, 9))
+    known &= ~(same & ndimage.maximum_filter(flat, [2 * n - 1 for n in window]))
     # Without noise, the constant value is the sky itself.
     wide = np.where(known, frame, frame[same][0]).astype(float)
     dips = (wide[..., 1:-1] < wide[..., :-2]) & (wide[..., 1:-1] < wide[..., 2:])
@@ -50,18 +52,21 @@ class Sky:
     scale: float
 
     @classmethod
-    def of(cls, frame: Array, known: Array, usable: Array, box: int, team: Team) -> "Sky":
+    def of(
+        cls, frame: Array, known: Array, usable: Array, box: int, team: Team, sigma: float = 1
+    ) -> "Sky":
         """The sky is judged by the `usable` voxels, which are among the known ones."""
         sample = frame[usable][:: np.count_nonzero(usable) >> 16 | 1].astype(float)
         offset = float(np.median(sample)) if sample.size else 0.0
         sizes = np.abs(sample[sample != offset] - offset)
-        scale = float(np.median(sizes)) if sizes.size else 1.0
+        usual, high = np.quantile(sizes, [0.5, 0.999]) if sizes.size else (1, 1)
+        scale = float(max(usual, high * 1e-9))
         with np.errstate(all="ignore"):
             excess = (np.subtract(frame, offset, dtype=float) / scale).clip(-1e15, 1e15)
         excess = np.where(known, excess, 0).astype(np.float32)
         # First the slope goes. Then smoothing lifts faint sources from the noise, to be clipped.
-        for sigma in (0.0, 1.0):
-            seen = smoothed(excess * usable, sigma, team)
+        for width in (0.0, max(sigma, 1.0)):
+            seen = smoothed(excess * usable, width, team)
             levels = mesh(seen, usable, box, lambda values: clipped(values)[0], team)
             excess -= known * surface(without_bumps(levels), frame.shape, cubic=True)
         return cls(excess, known, scale)
@@ -89,7 +94,7 @@ def noise_map(
     bends = ndimage.correlate1d(values, [1, -2, 1], axis)
     whole = ndimage.minimum_filter1d(usable, 3, axis, mode="constant")
     local = mesh(bends, whole, max(box // 2, 2), clipped_rms, team)
-    local = completed(np.where(local > 0, local, np.nan), 1.0)
+    local = completed(np.where(local > _NONE, local, np.nan), 1.0)
     usual = ndimage.median_filter(local, 3, mode="mirror")
     shape = surface(np.where(local > 1.3 * usual, local, usual), values.shape, cubic=False)
     factors = mesh(values / shape, usable, box, spread, team)
@@ -97,11 +102,12 @@ def noise_map(
     return shape * (clipped(factors)[0] if factors.size else 0.0)
 
 
-def correlated_voxels(units: Array, usable: Array, power: int) -> float:
-    """The sum of the autocorrelation to a `power`, for noise with a standard deviation of 1.
+def correlated_voxels(values: Array, noise: Array | float, usable: Array, power: int) -> float:
+    """The sum of the autocorrelation to a `power`, for values with this standard deviation.
 
     It is taken for a Gaussian, whose width along each axis follows from that of neighbours.
     """
+    units = values / np.maximum(noise, _NONE)
     total, lags = 1.0, np.arange(-100, 101)
     for axis in range(units.ndim):
         lines, known = np.moveaxis(units, axis, -1), np.moveaxis(usable, axis, -1)

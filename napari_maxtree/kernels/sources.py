@@ -5,6 +5,7 @@ import numpy as np
 from napari_maxtree.kernels.jit import ix, kernel
 
 Array = np.ndarray
+_WORTH = 0.1  # a smaller gain in score would only give a bright star a ragged fringe of noise
 
 
 @kernel
@@ -48,12 +49,14 @@ def mark_outlines(
         node = ix(core)
         while main[node]:
             node = ix(main[node])
-        outline = node
+        outline, bar = node, score[node]
         while True:
             up = ix(parent[node])
             if up == 0 or ix(main[up]) != node or (branches[up] > 1 and not clear[up]):
                 break
             node = up
-            if clear[node] or score[node] > score[outline]:
-                outline = node
+            if clear[node]:
+                outline, bar = node, score[node] + _WORTH * abs(score[node])
+            elif score[node] > bar:
+                outline, bar = node, score[node]
         out[outline] = True

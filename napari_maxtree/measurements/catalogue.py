@@ -72,7 +72,7 @@ def _photometry(
     sign = 1.0 if kind == "max" else -1.0
     found = Sky.of(values if sign > 0 else -values.astype(float), known, usable, box, team)
     noise = noise_map(found.excess, usable, box, team, clipped_rms)
-    correlated = correlated_voxels(found.excess / np.where(noise > 0, noise, 1), usable, 1)
+    correlated = correlated_voxels(found.excess, noise, usable, 1)
     if isinstance(sky, str):
         checks.choice("sky", sky, ["estimate"])
         excess = np.where(known, found.excess, np.nan).reshape(frame.shape) * np.float64(

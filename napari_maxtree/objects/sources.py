@@ -9,6 +9,7 @@ from napari_maxtree.safety.checks import frozen
 from napari_maxtree.tree import Tree
 
 _CLEAR = 2.0  # standard deviations above the sky, down to which a source has its whole outline
+_GAIN = 1.5  # beneath that, what it gains must be brighter than this on the whole
 
 
 def source_labels(tree: Tree, passes: np.ndarray) -> np.ndarray:
@@ -19,10 +20,9 @@ def source_labels(tree: Tree, passes: np.ndarray) -> np.ndarray:
     noise, area = noise_of(tree.level), tree.attribute("area")
     with np.errstate(all="ignore"):
         above = np.abs(tree.level - np.float64(tree.level[0]))
-        # This grows for as long as what a node gains is brighter than noise.
         lift = np.minimum(above[tree.parent], _CLEAR * noise)
         sums = (tree.attribute("power"), tree.attribute("mass"), area)
-        score = power_excess(*sums, lift, _CLEAR * noise)
+        score = power_excess(*sums, lift, _GAIN * noise)
     size = area << 32 | (0xFFFFFFFF - tree.first_voxel().astype(np.int64))
     main, branches = np.zeros((2, tree.n_nodes), np.int32)
     main_branches(tree.parent, frozen(passes), size, score, main, branches)

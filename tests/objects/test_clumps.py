@@ -75,3 +75,31 @@ def test_bad_settings_are_named():
         clumps(np.ones(3), min_value="mean")
     with pytest.raises(ValueError, match="min_delta is NaN"):
         clumps(np.ones(3), min_delta=np.nan)
+
+
+def test_the_task_is_the_function_with_criteria_for_settings():
+    rng = np.random.default_rng(0)
+    cloud = ndimage.gaussian_filter(rng.normal(size=(200, 200)), 5)
+    image = rng.normal(size=cloud.shape) + 300 * (cloud - 0.04).clip(0)
+    recipe = mt.suggest("clumps", image)
+    assert [each.attribute for each in recipe.criteria] == ["level", "height", "area"]
+    settings = [each.low for each in recipe.criteria]
+    assert settings == pytest.approx([3, 2, 10], rel=0.2)
+    leaves = recipe.run(image, ["labels", "table"])
+    np.testing.assert_array_equal(leaves["labels"], clumps(image, *settings))
+    np.testing.assert_allclose(leaves["table"]["flux"], leaves["table"]["sum"])
+
+    table = recipe.changed(labels="dendrogram").run(image, ["table"])["table"]
+    labels, parents = dendrogram(image, *settings)
+    assert dict(zip(table["label"], table["parent"], strict=True)) == parents
+    assert set(table["structure"]) == {"leaf", "branch", "trunk"}
+    assert table["area"][table["parent"] == 0].sum() == np.count_nonzero(labels)
+
+
+@pytest.mark.parametrize("beam", [0, 2])
+def test_noise_has_no_clumps(beam):
+    image = ndimage.gaussian_filter(
+        np.random.default_rng(0).normal(size=(200, 200)), beam, mode="wrap"
+    )
+    with pytest.warns(mt.NothingFound, match="stands out from the noise"):
+        assert not mt.suggest("clumps", image).run(image, ["labels"])["labels"].any()

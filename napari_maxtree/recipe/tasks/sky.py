@@ -1,9 +1,13 @@
 """The tasks for sky images: sources, and the clumps of a cloud."""
 
+import bisect
 import math
+from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
+from napari_maxtree.filters.despiking import Despike
 from napari_maxtree.filters.detection import SignalToNoise
 from napari_maxtree.filters.mesh import clipped
 from napari_maxtree.filters.sky import BOXES, Sky, correlated_voxels, has_data, noise_map
@@ -12,11 +16,12 @@ from napari_maxtree.recipe.core import Recipe
 from napari_maxtree.recipe.criteria import Criterion
 from napari_maxtree.recipe.shares import share
 from napari_maxtree.recipe.tasks.task import Sample, Suggestion, Task, rounded
-from napari_maxtree.scheduling.team import Team
+from napari_maxtree.scheduling.team import Progress, Team
 from napari_maxtree.tree import build
 
-_SIGMAS = (0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0)
+_SIGMAS = (0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0, 5.6, 8.0)
 _SIGNIFICANCE = 5
+_ENOUGH = 12  # photons of sky under the smoothing, for their noise to be near to Gaussian
 _TRIAL = 1 << 21  # voxels on which settings are tried
 
 
@@ -30,56 +35,122 @@ def _middle(frame: np.ndarray) -> np.ndarray:
     return frame[tuple(slice(at, at + n) for at, n in zip(starts, shape, strict=True))]
 
 
-def _noise(frame: np.ndarray, sample: Sample) -> tuple[float, float, float]:
-    """The usual sky level, the noise, and over how many voxels that is correlated."""
+class _Look(NamedTuple):
+    """A first look at a frame's sky, in the frame's own units."""
+
+    excess: np.ndarray
+    known: np.ndarray
+    level: float
+    noise: float
+    correlated: float  # voxels
+
+
+def _look(frame: np.ndarray, progress: Progress | None) -> _Look:
     known, box = has_data(frame), BOXES[frame.ndim]
     if not known.any():
-        return 0.0, 0.0, 1.0
-    with Team(progress=sample.progress) as team:
+        return _Look(np.zeros(frame.shape), known, 0.0, 0.0, 1.0)
+    with Team(progress=progress) as team:
         sky = Sky.of(frame, known, known, box, team)
         local = noise_map(sky.excess, known, box, team, lambda found: clipped(found)[1])
-    correlated = correlated_voxels(sky.excess / np.where(local > 0, local, 1), known, 1)
-    level = np.median(frame[known] - sky.excess[known] * np.float64(sky.scale))
-    return float(level), float(np.median(local[known])) * sky.scale, correlated
+    excess = sky.excess * np.float64(sky.scale)
+    level, noise = np.median((frame - excess)[known]), np.median(local[known]) * sky.scale
+    correlated = correlated_voxels(sky.excess, local, known, 1)
+    return _Look(excess, known, float(level), float(noise), correlated)
+
+
+def _has_hot_pixels(look: _Look) -> bool:
+    """Stars that are as sharp as a pixel still light up their neighbours, on average."""
+    excess = look.excess.astype(np.float32)
+    spikes = excess - Despike().apply(excess) > 5 * look.noise
+    if not spikes.any() or not look.noise:
+        return False
+    around = ndimage.binary_dilation(spikes) & ~spikes
+    chance = 3 * look.noise / math.sqrt(around.sum())
+    return bool(np.median(excess[around]) < 0.01 * np.median(excess[spikes]) + chance)
+
+
+def _photons(frame: np.ndarray, look: _Look) -> float:
+    """The sky's photons per voxel, if they are so few that its noise is far from Gaussian."""
+    values = frame[look.known].astype(float)
+    if not values.size:
+        return math.inf
+    is_empty = values == values.min()
+    # Empty voxels lie scattered, unlike the flat background of a drawing.
+    if 0.01 < (empty := is_empty.mean()) < 1 and np.mean(np.diff(is_empty)) > empty * (1 - empty):
+        return -math.log(empty)
+    are_counts = 0.7 * look.level < look.noise**2 < 1.4 * look.level < 40
+    return look.level if are_counts and (values == np.rint(values)).all() else math.inf
+
+
+class _Trial(NamedTuple):
+    sources: int
+    bright: float  # the usual signal to noise of the ten brightest
+
+
+def _trial(seen: np.ndarray) -> _Trial:
+    tree = build(seen)
+    labels = tree.node_labels("significance", _SIGNIFICANCE, which="innermost")
+    peaks = np.sort(tree.attribute("peak")[labels != labels[tree.parent]] / tree.level[0] - 1)
+    return _Trial(peaks.size, float(np.median(peaks[-10:])) if peaks.size else 0.0)
+
+
+def _smoother_is_better(now: _Trial, then: _Trial) -> bool:
+    """It finds more, or lifts sources that are all faint and loses few of them."""
+    lifts = 0 < 1.1 * now.bright < min(then.bright, 20) and then.sources > 0.8 * now.sources
+    return lifts or then.sources > 1.03 * now.sources + 2
+
+
+def _sharper_is_better(now: _Trial, then: _Trial) -> bool:
+    """More alone is not enough: the long tail of a camera's noise gives more too."""
+    return then.sources > 1.03 * now.sources + 2 and then.bright > 1.25 * now.bright > 0
 
 
 def _sources(sample: Sample) -> Suggestion:
-    """Smoothing grows or shrinks for as long as that finds clearly more."""
+    """Starts from a sigma of 1, and changes it for as long as that is clearly better."""
     frame = _middle(sample.frame)
+    look = _look(frame, share(sample.progress, 0, 0))
+    photons = _photons(frame, look)
     # A box must hold hundreds of independent values.
-    grain = _noise(frame, sample)[2] ** (1 / frame.ndim)
-    box = BOXES[frame.ndim] * min(max(round(grain / 4), 1), 4)
+    box = BOXES[frame.ndim] * min(max(round(look.correlated ** (1 / frame.ndim) / 4), 1), 4)
+    first = [Despike()] if photons == math.inf and _has_hot_pixels(look) else []
+    frame = first[0].apply(frame) if first else frame
 
-    counts: dict[int, int] = {}
+    def averaged(sigma: float) -> float:
+        return photons * (4 * math.pi * sigma**2) ** (frame.ndim / 2)
 
-    def count(at: int) -> int:
-        if at not in counts:
-            done, most = len(counts), len(_SIGMAS)
+    def step(sigma: float) -> SignalToNoise:
+        doubling = np.clip(0.6 * math.sqrt(averaged(sigma)), 1, SignalToNoise().doubling)
+        return SignalToNoise(sigma, box, rounded(doubling, 2))
+
+    sigmas = [each for each in _SIGMAS if averaged(each) >= _ENOUGH] or [_SIGMAS[-1]]
+    trials: dict[int, _Trial] = {}
+
+    def trial(at: int) -> _Trial:
+        if at not in trials:
+            done, most = len(trials), len(sigmas)
             with Team(progress=share(sample.progress, done / most, (done + 1) / most)) as team:
-                tree = build(SignalToNoise(_SIGMAS[at], box).apply(frame, team=team))
-            counts[at] = tree.node_labels("significance", _SIGNIFICANCE, which="innermost").max()
-        return counts[at]
+                trials[at] = _trial(step(sigmas[at]).apply(frame, team=team))
+        return trials[at]
 
-    at = _SIGMAS.index(1.0)
-    for way in (1, -1):
-        while 0 <= at + way < len(_SIGMAS) and count(at + way) > 1.03 * count(at) + 2:
-            at += way
-    recipe = Recipe(
-        [Criterion("significance", _SIGNIFICANCE)],
-        before=[SignalToNoise(_SIGMAS[at], box)],
-        labels="sources",
-    )
-    is_whole = frame.size == sample.frame.size
-    return Suggestion(recipe, _only_noise(is_whole) if count(at) == 0 else "")
+    at = bisect.bisect_left(sigmas, 1.0)
+    while at + 1 < len(sigmas) and _smoother_is_better(trial(at), trial(at + 1)):
+        at += 1
+    while at > 0 and sigmas[at] <= 1 and _sharper_is_better(trial(at), trial(at - 1)):
+        at -= 1
+    # Among stars as sharp as a pixel, hot pixels cannot be told apart.
+    before = [*(first if sigmas[at] >= 1 else []), step(sigmas[at])]
+    recipe = Recipe([Criterion("significance", _SIGNIFICANCE)], before=before, labels="sources")
+    note = "" if trial(at).sources else _only_noise(frame.size == sample.frame.size)
+    return Suggestion(recipe, note)
 
 
 def _clumps(sample: Sample) -> Suggestion:
     """From three times the noise upwards, and with peaks that rise by twice the noise."""
     frame = _middle(sample.frame)
-    level, noise, correlated = _noise(frame, sample)
-    digits = 2 - math.floor(math.log10(noise)) if noise > 0 else 300
-    floor, delta = round(level + 3 * noise, digits), rounded(2 * noise, 2)
-    size = min(max(round(correlated), 10), 1000)
+    look = _look(frame, share(sample.progress, 0, 0))
+    digits = 2 - math.floor(math.log10(look.noise)) if look.noise > 0 else 300
+    floor, delta = round(look.level + 3 * look.noise, digits), rounded(2 * look.noise, 2)
+    size = min(max(round(look.correlated), 10), 1000)
     criteria = [Criterion("level", floor), Criterion("height", delta), Criterion("area", size)]
     tree = build(frame, progress=sample.progress)
     is_empty = not independent(tree, tree.passes("area", size), floor, delta)[1:].any()
