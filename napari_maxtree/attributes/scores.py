@@ -1,7 +1,5 @@
 """Attributes that tell objects from the other level sets of an image."""
 
-import math
-
 import numpy as np
 
 from napari_maxtree.attributes import moments
@@ -11,33 +9,23 @@ from napari_maxtree.kernels.geometry import NON_COMPACTNESS, SPARSENESS
 
 Array = np.ndarray
 # A blurred edge takes about this many voxels to rise.
-EDGE_WIDTH = 3
-# Beyond this radius size earns nothing more, so that a tissue does not outscore its cells.
-_LARGE = 25
-
-
-def capped_radius(area: Array, spacing: tuple[float, ...]) -> Array:
-    """That of a ball of so many voxels, in voxels of the finest axis, but at most 25."""
-    ndim = len(spacing)
-    voxel = math.prod(size / min(spacing) for size in spacing)
-    ball = (2, math.pi, 4 * math.pi / 3)[ndim - 1]
-    return np.minimum((area * (voxel / ball)) ** (1 / ndim), _LARGE)
+_EDGE_WIDTH = 3
 
 
 def distinctness(quantities: Quantities) -> Array:
     """Noise has sharp outlines that are not stable, and a slope stable ones that are not sharp."""
     return quantities.passes.each(
-        lambda stability, edge: np.minimum(stability, EDGE_WIDTH * edge),
+        lambda stability, edge: np.minimum(stability, _EDGE_WIDTH * edge),
         quantities.stability(),
         edge_contrast(quantities),
     )
 
 
 def objectness(quantities: Quantities) -> Array:
-    """The edge draws the outline to the steepest level, and the height draws it outwards.
+    """The edge draws the outline to the steepest level, and height and stability outwards.
 
-    A bright spot shares its peak with the object around it, which so wins by its size. But what
-    fills nearly the whole image is background.
+    By its size a clump of nuclei outscores the bright spots in it, and can then be split. A hazy
+    tissue loses to its nuclei for want of sharpness, and what fills the image is background.
     """
     layout, spacing = moments.layout_for(SPARSENESS, quantities.shape), quantities.spacing
 
@@ -47,9 +35,11 @@ def objectness(quantities: Quantities) -> Array:
         )
         return spread * hollow
 
-    def score(edge: Array, height: Array, area: Array, ragged: Array) -> Array:
-        size = capped_radius(area, spacing) ** 1.5 * (1 - area / quantities.area[0])
-        return np.fmax(edge * height**2 * size / ragged, 0)
+    def score(edge: Array, height: Array, stability: Array, area: Array, ragged: Array) -> Array:
+        sharpness = np.fmin(_EDGE_WIDTH * edge.clip(0) / stability, 1)
+        size = area**0.75 * (1 - area / quantities.area[0])
+        return np.fmax(edge * sharpness * (height + stability) ** 2 * size / ragged, 0)
 
-    columns = edge_contrast(quantities), quantities.height(), quantities.area
-    return quantities.passes.each(score, *columns, quantities.sums(layout, raggedness))
+    columns = edge_contrast(quantities), quantities.height(), quantities.stability()
+    ragged = quantities.sums(layout, raggedness)
+    return quantities.passes.each(score, *columns, quantities.area, ragged)

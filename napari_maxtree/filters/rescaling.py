@@ -15,21 +15,21 @@ TOP = 65535
 
 @dataclass(frozen=True)
 class Rescale(Step):
-    """Maps a range of grey values linearly onto uint16, and clips those outside it.
+    """Maps a range of greys linearly onto the whole numbers up to 65,535, and clips the rest.
 
     Later steps then round alike whatever the image's dtype was, and the tree builds fastest.
-    NaN becomes background: 0 for bright structures, and 65,535 for dark ones.
+    Integers become uint16. Floats become float32, so that NaN stays; infinities join it.
 
     Parameters
     ----------
     low, high : float
-        The values that become 0 and 65,535.
+        The values that become 0 and 65,535. If `high` is the lesser, the image is inverted.
 
     Examples
     --------
     >>> from napari_maxtree.filters.steps import Rescale
     >>> Rescale(0, 1).apply(np.array([-1, 0.2, 1, np.nan])).tolist()
-    [0, 13107, 65535, 0]
+    [0.0, 13107.0, 65535.0, nan]
     """
 
     name = "rescale"
@@ -41,27 +41,27 @@ class Rescale(Step):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not 0 < self.high - self.low < np.inf:
+        if not 0 < abs(self.high - self.low) < np.inf:
             raise ValueError(
-                f"Rescale: low must be below high, and both finite, not {self.low} and {self.high}"
+                f"Rescale: low and high must differ and be finite, not {self.low} and {self.high}"
             )
 
     def reach(self, spacing: Sequence[float]) -> tuple[int, ...]:
         return (0,) * len(spacing)
 
     def result_type(self, dtype: DTypeLike, kind: str = "max") -> np.dtype:
-        return np.dtype(np.uint16)
+        return np.dtype(np.float32 if np.dtype(dtype).kind == "f" else np.uint16)
 
     def _apply(
         self, frame: np.ndarray, spacing: tuple[float, ...], kind: str, team: Team
     ) -> np.ndarray:
-        source, out = frame.reshape(-1), np.empty(frame.size, np.uint16)
+        source, out = frame.reshape(-1), np.empty(frame.size, self.result_type(frame.dtype))
 
         def convert(start: int, stop: int) -> None:
             with np.errstate(over="ignore"):
                 share = (source[start:stop].astype(float) - self.low) / (self.high - self.low)
-            share = np.fmax(share, 0) if kind == "max" else np.fmin(share, 1)
-            out[start:stop] = np.rint(share.clip(0, 1) * TOP)
+            share[np.isinf(source[start:stop])] = np.nan
+            out[start:stop] = np.rint(share.clip(0, 1) * TOP) + 0  # no -0.0
 
         team.spans(convert, frame.size, 1.0, 1 << 16)
         return out.reshape(frame.shape)

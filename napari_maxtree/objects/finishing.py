@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from napari_maxtree.kernels.basins import note_surroundings
 from napari_maxtree.objects import necks, trimming
+from napari_maxtree.objects.growing import flood, relief_of, within
 from napari_maxtree.safety import checks
 from napari_maxtree.safety.operations import Operation, Parameter, parameter
 from napari_maxtree.scheduling.team import Team
@@ -184,12 +185,12 @@ class GrowToOutline(Finish):
     def _finish(
         self, labels: Array, frame: Array, spacing: Spacing, kind: str, team: Team
     ) -> Array:
-        relief = _relief(frame, kind)
+        relief = relief_of(frame, kind)
         slope = np.zeros(relief.shape)
         for axis, size in enumerate(spacing if relief.size > 1 else ()):
             slope += np.gradient(relief, size, axis=axis) ** 2
-        markers = np.where(_within(labels, self.reach, spacing, team), labels, -1)
-        return np.maximum(_flood(slope, markers, frame, team), 0)
+        markers = np.where(within(labels, self.reach, spacing, team), labels, -1)
+        return np.maximum(flood(slope, markers, frame, team), 0)
 
 
 @dataclass(frozen=True)
@@ -217,8 +218,8 @@ class GrowToWalls(Finish):
     def _finish(
         self, labels: Array, frame: Array, spacing: Spacing, kind: str, team: Team
     ) -> Array:
-        allowed = True if self.reach is None else _within(labels, self.reach, spacing, team)
-        return _flood(_relief(frame, kind), labels, frame, team, allowed)
+        allowed = True if self.reach is None else within(labels, self.reach, spacing, team)
+        return flood(relief_of(frame, kind), labels, frame, team, allowed)
 
 
 @dataclass(frozen=True)
@@ -272,34 +273,6 @@ class DropBorder(Finish):
         faces = [labels.take([0, -1], axis).ravel() for axis in range(labels.ndim)]
         team.advance(1.0)
         return np.where(np.isin(labels, np.unique(np.concatenate(faces))), 0, labels)
-
-
-def _relief(frame: Array, kind: str) -> Array:
-    """Finite heights, with the objects in the valleys and NaN as high as the highest wall."""
-    relief = frame.astype(float) * (-1 if kind == "max" else 1)
-    finite = np.isfinite(relief)
-    if finite.all():
-        return relief
-    low, high = (relief[finite].min(), relief[finite].max()) if finite.any() else (0, 0)
-    return np.nan_to_num(relief, copy=False, nan=high, posinf=high, neginf=low)
-
-
-def _within(labels: Array, reach: float, spacing: Spacing, team: Team) -> Array:
-    return necks.depths((labels == 0).astype(np.int32), spacing, team) <= reach
-
-
-def _flood(
-    relief: Array, markers: Array, frame: Array, team: Team, allowed: Array | bool = True
-) -> Array:
-    """Grow the markers from the valleys up, over allowed voxels that are not NaN."""
-    from scipy import ndimage
-    from skimage.segmentation import watershed
-
-    free = (markers == 0) & (frame == frame) & allowed
-    # The insides of the markers would only fill the queue.
-    grown = watershed(relief, markers, mask=free | (ndimage.binary_dilation(free) & (markers != 0)))
-    team.advance(1.0)
-    return np.where(free, grown, markers).astype(np.int32, copy=False)
 
 
 FINISHES: dict[str, type[Finish]] = {

@@ -85,15 +85,14 @@ def distinctness(tree, node):
 
 
 def objectness(tree, node):
-    ndim = tree.image.ndim
-    size, height, ragged, sparse = (
-        tree.attribute(node, name)
-        for name in ("physical_size", "height", "non_compactness", "sparseness")
+    area, height, ragged, sparse = (
+        tree.attribute(node, name) for name in ("area", "height", "non_compactness", "sparseness")
     )
-    ball = math.pi ** (ndim / 2) / math.gamma(ndim / 2 + 1)
-    radius = min((size / ball) ** (1 / ndim) / min(tree.spacing), 25)
-    rest = 1 - len(node.voxels) / tree.image.size
-    return max(edge_contrast(tree, node), 0) * height**2 * radius**1.5 * rest / ragged / sparse
+    edge, stable = edge_contrast(tree, node), stability(tree, node)
+    if edge <= 0:
+        return 0
+    sharpness, size = min(3 * edge / stable, 1), area**0.75 * (1 - area / tree.image.size)
+    return edge * sharpness * (height + stable) ** 2 * size / ragged / sparse
 
 
 def significance(tree, node):

@@ -4,6 +4,7 @@ from scipy import ndimage
 
 from napari_maxtree import objects
 from napari_maxtree.objects import necks
+from napari_maxtree.safety.operations import parameters_of
 from napari_maxtree.scheduling.team import Team
 from tests import naive
 
@@ -110,7 +111,7 @@ def test_an_axis_of_length_one_is_no_border():
 @pytest.mark.parametrize("finish", objects.FINISHES.values())
 def test_any_frame_gives_new_int32_labels_whatever_the_numbering(finish):
     rng = np.random.default_rng(3)
-    finish = finish(**{name: each.start or 1 for name, each in finish.parameters().items()})
+    finish = finish(**{name: each.start or 1 for name, each in parameters_of(finish).items()})
     for shape in [(1,), (9,), (1, 8), (8, 9), (4, 1, 5), (4, 5, 6)]:
         frame = rng.choice([np.nan, np.inf, -np.inf, 0, 1, 2], shape)
         for labels in (np.zeros(shape, int), np.ones(shape, int), rng.integers(0, 3, shape)):

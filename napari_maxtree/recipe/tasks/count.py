@@ -1,32 +1,157 @@
-"""The task that counts objects."""
+"""The tasks that find blobs, such as nuclei: the clearest outlines, measured by a typical one."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
+from napari_maxtree.attributes import label_perimeters, roundness
+from napari_maxtree.filters.rescaling import TOP
+from napari_maxtree.filters.steps import Smooth
+from napari_maxtree.objects import FillHoles, Finish, Split
 from napari_maxtree.recipe.core import Recipe
 from napari_maxtree.recipe.criteria import Criterion
-from napari_maxtree.recipe.tasks.basic import SPECKS
+from napari_maxtree.recipe.labelling import passing
+from napari_maxtree.recipe.tasks import estimates, survey
+from napari_maxtree.recipe.tasks.survey import Look, Survey, weighted_median
 from napari_maxtree.recipe.tasks.task import Sample, Suggestion, Task, rounded
-from napari_maxtree.tree import build
+from napari_maxtree.tree import Tree
+
+# The least distinctness and the least size, as shares of a typical object's.
+_FAINTEST, _SMALLEST = 0.3, 0.1
+_SPECK = 4  # voxels
+# The non-compactness of a ball, the lowest there is, by the number of axes.
+_BALL = {1: 1 / 12, 2: 0.159, 3: 0.231}
+_SCORE = "objectness"
+_SPLIT = Split(0.07, valleys=0.3)
 
 
-def _objects(sample: Sample) -> Suggestion:
-    """Objects of the size that is typical at Otsu's threshold. Clumps split at a higher level."""
-    from skimage.filters import threshold_otsu
+class Blobs(NamedTuple):
+    """The typical blob of a look, with an area of 0 if none stands out from the noise."""
 
-    tree = build(sample.frame, kind=sample.kind, progress=sample.progress)
-    values = sample.frame.ravel()[:: max(sample.frame.size // 1_000_003, 1)].astype(float)
-    values = values[np.isfinite(values)]
-    level = rounded(float(threshold_otsu(values)), 4) if values.size else 0
-    beyond = Criterion("level", level) if tree.kind == "max" else Criterion("level", None, level)
-    inside = tree.passes("level", beyond.low, beyond.high)
-    sizes = np.sort(tree.attribute("area")[inside & ~inside[tree.parent]])
-    if not sizes.size:
-        return SPECKS.fit(sample)
-    # Weighted by diameter, so that neither many specks nor one clump decides.
-    weights = np.cumsum(sizes ** (1 / tree.ndim))
-    typical = int(sizes[np.searchsorted(weights, weights[-1] / 2)])
-    low, high = (int(rounded(size, 2)) for size in (max(typical / 5, 1), 2 * typical))
-    return Suggestion(Recipe([Criterion("area", low, high), beyond]))
+    look: Look
+    area: float
+    height: float
+    faintest: float  # the least distinctness that counts
 
 
-COUNT = Task("Count objects", "Finds objects of typical size.", _objects, finds_objects=True)
+def _radius(areas: np.ndarray, tree: Tree) -> np.ndarray:
+    """That of a ball, in voxels of the finest axis. It stops at 25, lest one giant decide."""
+    voxel = math.prod(size / min(tree.spacing) for size in tree.spacing)
+    ball = (2, math.pi, 4 * math.pi / 3)[tree.ndim - 1]
+    return np.minimum((areas * (voxel / ball)) ** (1 / tree.ndim), 25)
+
+
+def _clarity(tree: Tree) -> np.ndarray:
+    """How much say a node has in what is typical, before its size counts."""
+    area, distinctness, edge = (
+        tree.attribute(a) for a in ("area", "distinctness", "edge_contrast")
+    )
+    return distinctness * edge * (1 - area / area[0])
+
+
+def _blobs(look: Look) -> Blobs:
+    """Medians over the clearest outlines, weighted so that neither specks nor a clump decide."""
+    tree, noise, rough = look.tree, max(3 * look.noise, 1), survey.roughness(look.frame)
+    columns = [tree.attribute(a) for a in ("area", "height", "distinctness", "edge_contrast")]
+    areas, heights, distinctness, _ = columns
+    radius = _radius(areas, tree)
+    clarity = _clarity(tree) / tree.attribute("non_compactness")
+    chosen = tree.best(clarity * radius * (distinctness > noise))
+    weights = (clarity * radius**tree.ndim)[chosen]
+    area, height, typical, edge = (weighted_median(each[chosen], weights) for each in columns)
+    # The blobs of blurred noise stay below the first bound, and those on a slope the second.
+    if area < _SPECK or typical < 3.3 * rough or edge < 1.7 * rough:
+        return Blobs(look, 0, height, 2 * distinctness.max(initial=noise))
+    # A plateau of the typical size is an object, however faint.
+    alike = chosen & (distinctness > 0.6 * heights) & (areas > area / 2) & (areas < 2 * area)
+    faintest = min(_FAINTEST * typical, 0.7 * distinctness[alike].min(initial=np.inf))
+    return Blobs(look, area, height, max(faintest, noise, min(4 * rough, typical / 3)))
+
+
+def _typical(sample: Sample) -> Blobs:
+    """Smooth by the image's contrast, and again by that of its blobs if that says otherwise."""
+    seen = Survey.of(sample)
+    noise = survey.signal_noise(seen.part, sample.kind)
+    sigma = survey.smoothing(noise, estimates.contrast(seen.part))
+    first = _blobs(seen.look(sigma, 0.1, 0.5))
+    better = survey.smoothing(noise, first.height)
+    return first if 2 / 3 < better / sigma < 3 / 2 else _blobs(seen.look(better, 0.5, 0.9))
+
+
+def _smallest(typical_area: float) -> Criterion:
+    return Criterion("area", max(int(rounded(_SMALLEST * typical_area, 2)), _SPECK))
+
+
+def _finishing(labels: np.ndarray, look: Look) -> tuple[list[Finish], np.ndarray]:
+    """The finishes that leave clearly the rounder objects, and those objects.
+
+    Holes may lie in the objects, or between those of a clump, where they show its necks.
+    """
+    tree, trials = look.tree, []
+    for order in ([FillHoles(), _SPLIT], [_SPLIT, FillHoles()]):
+        done = labels
+        for finish in order:
+            done = finish.apply(done, look.frame, tree.spacing, tree.kind)
+        areas = np.bincount(done.ravel())[1:]
+        if tree.ndim == 1 or not areas.size:
+            return order, done
+        around = label_perimeters(done, tree.spacing)[1:]
+        shapes = roundness(areas * math.prod(tree.spacing), around, tree.ndim)
+        trials.append((np.average(shapes, weights=areas), order, done))
+    return trials[int(trials[1][0] > 1.1 * trials[0][0])][1:]
+
+
+def _note(blobs: Blobs, found: bool | np.bool_) -> str:
+    """Says if there is nothing, or if the background seems to have been taken for the objects."""
+    kind = blobs.look.tree.kind
+    these, those = ("bright", "dark") if kind == "max" else ("dark", "bright")
+    values = estimates.values(blobs.look.frame) * (1 if kind == "max" else -1)
+    least, middle, most = np.quantile(values, [0.005, 0.5, 0.995]) if values.size else (0, 0, 0)
+    if middle - least > 3 * (most - middle):
+        return f"The objects seem to be {those}, but {these} ones were looked for."
+    return "" if found else f"No such {these} object stands out from the noise."
+
+
+def _count(sample: Sample) -> Suggestion:
+    blobs = _typical(sample)
+    tree, distinct = blobs.look.tree, Criterion("distinctness", rounded(blobs.faintest, 2))
+    chosen = tree.best(tree.attribute(_SCORE) * tree.passes("distinctness", distinct.low))
+    finish, labels = _finishing(tree.labels(chosen), blobs.look)
+    # The size comes from finished objects, since a blob may be a clump or a spot in a nucleus.
+    clarity = tree.paint(tree.inherit(_clarity(tree), chosen))
+    areas, totals = (np.bincount(labels.ravel(), each)[1:] for each in (None, clarity.ravel()))
+    weights = totals / areas * _radius(areas, tree) ** (tree.ndim - 1)
+    smallest = _smallest(weighted_median(areas, weights))
+    recipe = Recipe(
+        [distinct, smallest], before=blobs.look.steps, labels="best", score=_SCORE, finish=finish
+    )
+    return Suggestion(recipe, _note(blobs, (areas >= smallest.low).any()))
+
+
+def _round(sample: Sample) -> Suggestion:
+    blobs = _typical(sample)
+    compact = Criterion("non_compactness", None, rounded(1.3 * _BALL[sample.frame.ndim], 2))
+    criteria = [compact, _smallest(blobs.area), Criterion("distinctness", blobs.faintest)]
+    note = _note(blobs, passing(blobs.look.tree, criteria, None, "height")[1:].any())
+    # This task gives a picture, so it keeps the image's grey scale.
+    despike, rescale, smooth = blobs.look.steps
+    level = (rescale.high - rescale.low) / TOP
+    criteria[-1] = Criterion("distinctness", rounded(blobs.faintest * level, 4))
+    before = [despike, Smooth(smooth.sigma, precision=level)]
+    return Suggestion(Recipe(criteria, before=before, labels="best", score=_SCORE), note)
+
+
+COUNT = Task(
+    "Count objects",
+    "Finds nuclei and other blobs, and splits those that touch.",
+    _count,
+    controls={"distinctness": "Least contrast", "area": "Smallest object"},
+    finds_objects=True,
+)
+ROUND = Task(
+    "Keep round objects",
+    "Keeps distinct, compact objects, and drops long or branching ones.",
+    _round,
+    controls={"non_compactness": "Most irregular shape", "area": "Smallest object"},
+)

@@ -1,0 +1,109 @@
+"""A first look at a frame: the steps that prepare it, and its noise after them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_maxtree.filters.steps import Despike, Rescale, Smooth
+from napari_maxtree.recipe.shares import share
+from napari_maxtree.recipe.tasks import estimates
+from napari_maxtree.recipe.tasks.excerpt import _busiest
+from napari_maxtree.recipe.tasks.task import Sample, rounded
+from napari_maxtree.scheduling.team import Team
+from napari_maxtree.tree import Tree, build
+
+Array = np.ndarray
+OTHER = {"max": "min", "min": "max"}
+_HEADROOM = 16  # the window's range takes this part of 16 bits; the rest is for brighter places
+
+
+def to_16_bits(frame: Array, part: Array, kind: str) -> Rescale:
+    """From the frame's background to well beyond the strongest structure in its part."""
+    from scipy import ndimage
+
+    sign = 1 if kind == "max" else -1
+    # The frame still has its dead pixels.
+    samples = ((sign * estimates.values(frame), 0.02), (sign * estimates.values(part), 0.001))
+    bases = [np.quantile(known, lowest, method="lower") for known, lowest in samples if known.size]
+    base = float(min(bases, default=0))
+    rise = np.nan_to_num(sign * part.astype(float) - base, copy=False, posinf=0, neginf=0)
+    # No cluster of hot pixels outlasts an erosion.
+    span = float(ndimage.minimum_filter(rise, 3).max())
+    span = span if span > 0 else max(float(rise.max()), 0) or max(abs(base), 1)
+    return Rescale(*sorted((sign * base, sign * (base + _HEADROOM * span))))
+
+
+def _whole_tiles(frame: Array) -> Array:
+    tiles = estimates.patches(frame)
+    return tiles[~np.isnan(tiles).any(axis=(1, 2))]
+
+
+def signal_noise(frame: Array, kind: str) -> float:
+    """The noise where the structures are, for photon noise grows with the signal."""
+    tiles = _whole_tiles(frame)
+    if not tiles.size:
+        return estimates.noise(frame)
+    means = tiles.mean(axis=(1, 2)) * (1 if kind == "max" else -1)
+    strong = tiles[means >= estimates.otsu(means)]
+    return estimates.noise(np.concatenate(strong) if tiles.shape[1] > 1 else strong.ravel())
+
+
+def roughness(frame: Array) -> float:
+    """The step between neighbours in the frame's calmer parts. It sees blurred noise too."""
+    steps = np.diff(_whole_tiles(frame), axis=2)
+    return float(np.quantile(np.sqrt((steps**2).mean(axis=(1, 2))), 0.25)) if steps.size else 0.0
+
+
+def smoothing(noise: float, contrast: float) -> float:
+    """The sigma at which an object of this contrast holds together at half its height."""
+    return rounded(min(max(5 * noise / max(contrast, 1), 0.6), 2.2), 2)
+
+
+def smoothed_noise(noise: float, sigma: float, spacing: tuple[float, ...]) -> float:
+    """What `Smooth` leaves of noise that is independent from voxel to voxel."""
+    widths = (sigma * min(spacing) / size for size in spacing)
+    return noise / math.sqrt(math.prod(max(2 * math.sqrt(math.pi) * w, 1) for w in widths))
+
+
+def weighted_median(values: Array, weights: Array) -> float:
+    order = np.argsort(values, kind="stable")
+    total = np.cumsum(weights[order])
+    return float(values[order][np.searchsorted(total, total[-1] / 2)]) if total.size else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Look:
+    """A window of a frame after the steps, and its tree."""
+
+    steps: tuple[Despike, Rescale, Smooth]
+    frame: Array
+    tree: Tree
+    noise: float  # what is left of it
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """A window of a frame, without hot pixels and in 16 bits, ready to be smoothed."""
+
+    sample: Sample
+    rescale: Rescale
+    part: Array
+
+    @classmethod
+    def of(cls, sample: Sample, inverted: bool = False) -> "Survey":
+        spacing, kind = sample.spacing, sample.kind
+        with Team(None, share(sample.progress, 0, 0.1)) as team:
+            part = Despike().apply(_busiest(sample.frame, spacing), spacing, kind, team)
+        scale = to_16_bits(sample.frame, part, OTHER[kind] if inverted else kind)
+        scale = Rescale(scale.high, scale.low) if inverted else scale
+        return cls(sample, scale, scale.apply(part, spacing, kind))
+
+    def look(self, sigma: float, start: float, stop: float) -> Look:
+        """`start` and `stop` are shares of the sample's progress."""
+        spacing, kind, smooth = self.sample.spacing, self.sample.kind, Smooth(sigma, 1)
+        frame, progress = smooth.apply(self.part, spacing), share(self.sample.progress, start, stop)
+        tree = build(frame, kind=kind, spacing=spacing, progress=progress)
+        long = tuple(size for size, n in zip(spacing, frame.shape, strict=True) if n > 1)
+        noise = smoothed_noise(estimates.noise(self.part), sigma, long)
+        return Look((Despike(), self.rescale, smooth), frame, tree, noise)
