@@ -31,7 +31,7 @@ class Excerpt:
 
     @classmethod
     def of(cls, sample: Sample) -> "Excerpt":
-        part = _busiest(sample.frame, sample.spacing).astype(float)
+        part = busiest(sample.frame, sample.spacing).astype(float)
         infinite = np.isinf(part)
         part[infinite] = np.nan
         part -= estimates.background(part)
@@ -93,7 +93,7 @@ class Excerpt:
         return found if found.size else np.zeros(1)
 
 
-def _busiest(frame: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
+def busiest(frame: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
     """Of up to 27 boxes with at most `MOST_VOXELS`, the one with the most detail."""
     shape = list(frame.shape)
     while math.prod(shape) > MOST_VOXELS:

@@ -8,7 +8,7 @@ import numpy as np
 from napari_maxtree.filters.steps import Despike, Rescale, Smooth
 from napari_maxtree.recipe.shares import share
 from napari_maxtree.recipe.tasks import estimates
-from napari_maxtree.recipe.tasks.excerpt import _busiest
+from napari_maxtree.recipe.tasks.excerpt import busiest
 from napari_maxtree.recipe.tasks.task import Sample, rounded
 from napari_maxtree.scheduling.team import Team
 from napari_maxtree.tree import Tree, build
@@ -94,7 +94,7 @@ class Survey:
     def of(cls, sample: Sample, inverted: bool = False) -> "Survey":
         spacing, kind = sample.spacing, sample.kind
         with Team(None, share(sample.progress, 0, 0.1)) as team:
-            part = Despike().apply(_busiest(sample.frame, spacing), spacing, kind, team)
+            part = Despike().apply(busiest(sample.frame, spacing), spacing, kind, team)
         scale = to_16_bits(sample.frame, part, OTHER[kind] if inverted else kind)
         scale = Rescale(scale.high, scale.low) if inverted else scale
         return cls(sample, scale, scale.apply(part, spacing, kind))
