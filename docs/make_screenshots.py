@@ -20,7 +20,7 @@ class Stage:
     def __init__(self) -> None:
         self.viewer = napari.Viewer()
         self.panel = open_panel(self.viewer)
-        self.viewer.window.set_geometry(0, 0, 1280, 728)
+        self.viewer.window.set_geometry(0, 0, 1366, 728)
 
     def __getitem__(self, name: str) -> Any:
         self.settle()
@@ -51,32 +51,33 @@ def main() -> None:
     viewer.dims.ndisplay = 3
     stage.settle()
     viewer.reset_view()
-    stage.save("tutorial_start")
     stage.choose("task", "Enhance vessels")
-    stage.settle()
-    stage["threshold_slider"].setValue(520)
     stage.save("panel")
 
+    state = stage.panel.state
     stage.choose("task", "Remove specks")
-    stage["tabs"].setCurrentIndex(1)
+    stage["tabs"].setCurrentIndex(2)
     stage.settle()
-    tree = stage.panel.state.explorer.tree
+    tree = state.explorer.tree
     vessels = tree.passes("non_compactness", 1) & tree.passes("level", 60)
-    stage.panel.state.browser.select(int((tree.attribute("area") * vessels).argmax()))
+    state.browser.select(int((tree.attribute("area") * vessels).argmax()))
     stage.save("tutorial_browse")
 
     viewer.layers.clear()
     viewer.dims.ndisplay = 2
-    viewer.theme = "light"
-    viewer.add_image(data.coins(), name="coins")
+    viewer.add_image(data.hubble_deep_field()[200:600, 300:800], name="Deep field")
+    stage["tabs"].setCurrentIndex(0)
+    stage.choose("task", "Find sources")
+    stage.save("tutorial_sky")
+
+    viewer.layers.clear()
+    viewer.open_sample("napari-maxtree", "nuclei")
     stage.choose("task", "Count objects")
-    stage["add_criterion"].click()
+    stage["tabs"].setCurrentIndex(4)
+    stage["show_table"].click()
     stage.settle()
-    stage.panel.state.tuning.set_bound("high", 0.3)
-    stage["add_labels"].click()
-    stage.settle()
-    viewer.layers["coins"].visible = True
-    viewer.layers[1].visible = False
+    viewer.reset_view()
+    state.objects.select_label(10)
     stage.save("tutorial_count")
     viewer.theme = theme
     viewer.close()

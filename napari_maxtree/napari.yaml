@@ -12,6 +12,9 @@ contributions:
     - id: napari-maxtree.phantom_sample
       title: Generate the vessel phantom
       python_name: napari_maxtree.samples:phantom_sample
+    - id: napari-maxtree.nuclei_sample
+      title: Generate a stack of nuclei
+      python_name: napari_maxtree.samples:nuclei_sample
     - id: napari-maxtree.retina_sample
       title: Load the retina photograph
       python_name: napari_maxtree.samples:retina_sample
@@ -61,6 +64,9 @@ contributions:
     - command: napari-maxtree.phantom_sample
       key: vessel_phantom
       display_name: Vessel phantom (synthetic, 3D)
+    - command: napari-maxtree.nuclei_sample
+      key: nuclei
+      display_name: Nuclei (synthetic, 3D)
     - command: napari-maxtree.retina_sample
       key: retina
       display_name: Retina (CC0 photograph)

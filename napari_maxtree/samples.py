@@ -1,4 +1,4 @@
-"""Sample images for File → Open Sample. Neither needs a network."""
+"""Sample images for File → Open Sample. None needs a network."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 _GENERATIONS = 5
+_NUCLEI_VOXEL = (1.0, 0.5, 0.5)
 
 
 def vessel_phantom(shape: tuple[int, int, int] = (128, 128, 128), seed: int = 0) -> np.ndarray:
@@ -90,6 +91,54 @@ def _draw_ball(volume: np.ndarray, centre: np.ndarray, radius: float, brightness
     edge = np.clip((radius + 0.9 - distance) / 1.5, 0, 1)
     dome = 1 - 0.3 * np.minimum(distance / (radius + 0.9), 1) ** 2
     np.maximum(volume[box], brightness * edge * dome, out=volume[box])
+
+
+def nuclei_phantom(shape: tuple[int, int, int] = (32, 160, 160), seed: int = 0) -> np.ndarray:
+    """A synthetic uint8 stack of 20 nuclei in shot noise, with voxels of 1 × 0.5 × 0.5 µm.
+
+    Some touch, and the last is so faint that it is easily missed.
+
+    Parameters
+    ----------
+    shape : three ints
+        A smaller stack holds fewer nuclei.
+    seed : int
+        The same seed gives the same stack.
+
+    Returns
+    -------
+    ndarray
+
+    Examples
+    --------
+    >>> nuclei_phantom((16, 48, 48)).shape
+    (16, 48, 48)
+    """
+    from scipy.ndimage import gaussian_filter
+
+    random = np.random.default_rng(seed)
+    places = np.moveaxis(np.indices(shape), 0, -1) * _NUCLEI_VOXEL
+    size = places[-1, -1, -1]
+    centres: list[np.ndarray] = []
+    for centre in random.uniform((0.35, 0.1, 0.1), (0.65, 0.9, 0.9), (500, 3)) * size:
+        if len(centres) < 20 and all(np.linalg.norm(centre - each) > 9.5 for each in centres):
+            centres.append(centre)
+    light = np.zeros(shape)
+    for at, centre in enumerate(centres, 1):
+        inside = np.linalg.norm((places - centre) / random.uniform(4.3, 5.7, 3), axis=-1) < 1
+        light[inside] = 4 if at == len(centres) else random.uniform(16, 30)
+    return np.minimum(4 * random.poisson(6 + gaussian_filter(light, 1)), 255).astype(np.uint8)
+
+
+def nuclei_sample() -> list[tuple[np.ndarray, dict[str, Any], str]]:
+    options = {
+        "name": "Nuclei (synthetic)",
+        "rgb": False,
+        "axis_labels": ("Z", "Y", "X"),
+        "scale": _NUCLEI_VOXEL,
+        "units": ("um",) * 3,
+    }
+    return [(nuclei_phantom(), options, "image")]
 
 
 def phantom_sample() -> list[tuple[np.ndarray, dict[str, Any], str]]:

@@ -25,6 +25,7 @@ class User:
     def __init__(self, viewer, qtbot, monkeypatch):
         self.viewer, self.qtbot, self.monkeypatch = viewer, qtbot, monkeypatch
         self.gate = threading.Event()
+        self.actions = 0  # tabs opened, buttons pressed, items chosen, boxes filled, drags
         self.open()
 
     def open(self):
@@ -90,6 +91,7 @@ class User:
         for tabs in self.panel.findChildren(QTabWidget):
             for i in range(tabs.count()):
                 if tabs.widget(i).isAncestorOf(widget) and i != tabs.currentIndex():
+                    self.actions += 1
                     QTest.mouseClick(tabs.tabBar(), LEFT, PLAIN, tabs.tabBar().tabRect(i).center())
                     self.settle()
         assert widget.isVisible(), name
@@ -101,6 +103,7 @@ class User:
     def click(self, name, wait=True):
         widget = self.find(name)
         assert widget.isEnabled(), name
+        self.actions += 1
         QTest.mouseClick(widget, LEFT, PLAIN, QPoint(10, widget.height() // 2))
         if wait:
             self.settle()
@@ -110,6 +113,7 @@ class User:
         box = self.find(name)
         row = max(box.findData(item), box.findText(str(item)) if isinstance(item, str) else -1)
         assert row >= 0, item
+        self.actions += 1
         box.showPopup()
         box.view().setCurrentIndex(box.model().index(row, 0))
         QTest.keyClick(box.view(), Qt.Key.Key_Enter)
@@ -117,6 +121,7 @@ class User:
 
     def type(self, name, text):
         box = self.find(name)
+        self.actions += 1
         box.setFocus()
         box.selectAll()
         QTest.keyClick(box, Qt.Key.Key_Delete)
@@ -129,6 +134,7 @@ class User:
         for dialog in ("getSaveFileName", "getOpenFileName"):
             self.monkeypatch.setattr(QFileDialog, dialog, lambda *_: (str(path), ""))
         self.monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(path))
+        self.actions += 1
         self.click(name, wait)
 
     def mouse(self, widget, kind, point, held=True):
@@ -150,6 +156,7 @@ class User:
 
     def drag(self, widget, points, each=None):
         """Press at the first point, move through the others and let go. One point is a click."""
+        self.actions += 1
         self.hover(widget, points[0])
         self.mouse(widget, QEvent.Type.MouseButtonPress, points[0])
         for point in points[1:]:
