@@ -11,7 +11,7 @@ from napari_maxtree.recipe.outputs import spacing_of
 from napari_maxtree.recipe.running import optional_voxels
 from napari_maxtree.recipe.shares import share
 from napari_maxtree.recipe.stages import Run, Stage, check_mask, prepared
-from napari_maxtree.recipe.tasks import basic, count, sky, spots, vessels
+from napari_maxtree.recipe.tasks import basic, cells, count, sky, spots, vessels
 from napari_maxtree.recipe.tasks.categories import FOR_LABELS, fit_to_labels
 from napari_maxtree.recipe.tasks.task import Sample, Suggestion
 from napari_maxtree.safety import checks
@@ -21,9 +21,10 @@ TASKS = {
     "specks": basic.SPECKS,
     "holes": basic.HOLES,
     "vessels": vessels.VESSELS,
-    "round": basic.ROUND,
+    "round": count.ROUND,
     "background": basic.BACKGROUND,
     "count": count.COUNT,
+    "cells": cells.CELLS,
     "spots": spots.SPOTS,
     "sources": sky.SOURCES,
     "clumps": sky.CLUMPS,
