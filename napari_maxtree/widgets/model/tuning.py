@@ -190,6 +190,9 @@ class Tuning:
         value = values[self.criterion.attribute]
         side, sign = ("high", -1) if _upper_only(self.criterion) else ("low", 1)
         if value.dtype.kind == "f":
+            tree = self._explorer.tree  # levels are compared in the image's own dtype
+            if tree and tree.dtype.kind == "f" and value.astype(tree.dtype) == value:
+                value = value.astype(tree.dtype)
             self.set_bound(side, np.nextafter(value, value.dtype.type(sign * np.inf)).item())
         else:
             self.set_bound(side, int(value) + sign)
