@@ -5,6 +5,7 @@ noise is strong. In these units the sum of squares over one patch of correlated 
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -53,7 +54,7 @@ def tests(quantities: Quantities, slope: float) -> tuple[Array, Array]:
     lift = passes.each(lifted, outline, join)
     peak = passes.each(lambda height, more: (height + more) / noise, quantities.height(), lift)
     sums = (quantities.power(), quantities.mass(), quantities.area, lift)
-    return peak, passes.each(lambda *columns: power_excess(*columns, slope * noise), *sums)
+    return peak, passes.each(partial(power_excess, noise=slope * noise), *sums)
 
 
 def significance(quantities: Quantities) -> Array:

@@ -91,7 +91,7 @@ def sum_values(
         # Any centre near the mean will do, since `drift` makes up for its error.
         centre, drift, squares = total / count - np.float64(least), 0.0, 0.0
         if whole:
-            centre = min(max(centre, 0.0), np.float64(ix(most) - ix(least)))
+            centre = np.float64(min(max(centre, 0.0), np.float64(ix(most) - ix(least))))
         for k in range(spans[row, 0], spans[row, 1]):
             for at in range(runs[k, 0], runs[k, 0] + runs[k, 1]):
                 value = values[ix(at)]

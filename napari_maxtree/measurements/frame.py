@@ -1,6 +1,7 @@
 """The table of one frame's objects. Every table comes from here."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from napari_maxtree.measurements.tables import Table
 from napari_maxtree.safety import checks
 from napari_maxtree.scheduling.team import Team
 from napari_maxtree.tree import Tree
+
+Data = TypeVar("Data")
 
 
 def measure_frame(
@@ -110,7 +113,7 @@ def measure_frame(
         return table
 
 
-def named_images(intensity: Mapping[str, np.ndarray] | None) -> Mapping[str, np.ndarray]:
+def named_images(intensity: Mapping[str, Data] | None) -> Mapping[str, Data]:
     if intensity is not None and not isinstance(intensity, Mapping):
         raise TypeError('intensity takes images by name, such as {"red": array}')
     return intensity or {}

@@ -1,5 +1,6 @@
 """The table of any label image, frame by frame."""
 
+import numbers
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from napari_maxtree.io import Image
 from napari_maxtree.io.axes import as_image, default_spatial_axes
+from napari_maxtree.measurements.catalogue import SkyLevel
 from napari_maxtree.measurements.frame import measure_frame, named_images
 from napari_maxtree.measurements.shapes import GEOMETRIC
 from napari_maxtree.measurements.tables import Table, joined
@@ -93,7 +95,13 @@ def measure(
     frames = _Frames(shape, letters, spatial)
     others = {name: _voxels(data) for name, data in named_images(intensity).items()}
     is_colour = known is not None and known.axes.endswith("S")
-    levels = None if sky is None or np.isscalar(sky) else _voxels(sky)
+    if isinstance(sky, numbers.Real):
+        sky = float(checks.threshold("sky", sky))
+
+    def sky_at(place: dict[int, int]) -> SkyLevel | None:
+        if sky is None or isinstance(sky, float | str):
+            return sky
+        return frames.read(_voxels(sky), place, "sky")
 
     def table_at(place: dict[int, int]) -> Table:
         further = {
@@ -113,7 +121,7 @@ def measure(
             intensity=further,
             attributes=names,
             parents=parents,
-            sky=sky if levels is None else frames.read(levels, place, "sky"),
+            sky=sky_at(place),
             workers=workers,
         )
 

@@ -92,7 +92,7 @@ def _judged(
     floor = -np.inf if is_all else checks.threshold("min_value", min_value)
     delta, size = checks.threshold("min_delta", min_delta), checks.threshold("min_npix", min_npix)
     given = np.asarray(plain(image.data if isinstance(image, Image) else image))
-    voxels = checks.image(np.atleast_1d(given.squeeze()))
+    voxels = np.asarray(checks.image(np.atleast_1d(given.squeeze())))
     if voxels.dtype.kind == "f":
         # Else NaN would count as the lowest value, and join what it separates. It is quicker too.
         voxels = np.where(voxels > floor, voxels, -np.inf)

@@ -153,3 +153,9 @@ def test_untidy_and_distorted_headers(data_folder, name):
     assert (table["ra"][0], table["dec"][0]) == pytest.approx(
         (expected.ra.deg, expected.dec.deg), abs=1e-8
     )
+
+
+def test_the_sky_may_be_an_image():
+    sky = np.arange(4)
+    table = measure(np.array([0, 1, 1, 0]), sky + 10, sky=sky)
+    assert (table["flux"].item(), table["sky"].item()) == (20, 1.5)

@@ -196,6 +196,9 @@ def test_an_object_is_measured_with_all_that_it_holds():
         ({"attributes": ["height"]}, "unknown attribute of shape"),
         ({"parents": {1: 2}}, "parent 2, which is not in the labels"),
         ({"parents": {1: 1}}, "loop"),
+        ({"image": np.ones((2, 2)), "sky": "auto"}, "unknown sky"),
+        ({"image": np.ones((2, 2)), "sky": np.nan}, "sky is NaN"),
+        ({"image": np.ones((2, 2)), "sky": np.ones(3)}, r"sky has shape \(3,\)"),
     ],
 )
 def test_bad_input_is_named(arguments, cause):
