@@ -6,8 +6,7 @@ BIN := .venv/bin
 SCREEN = $$(command -v xvfb-run >/dev/null && echo env QT_QPA_PLATFORM=xcb scripts/on-xvfb.sh)
 # napari's test fixtures reset its settings, so keep them away from the user's own.
 PYTEST = NAPARI_CONFIG=$(CURDIR)/.venv/napari-test.yaml $(SCREEN)
-# Whole files go to each worker, since the tests of one file share kernels and fixtures.
-WORKERS ?= --numprocesses=2 --dist=loadfile
+WORKERS ?= -p tests.workers --numprocesses=2 --dist=loadgroup
 KERNEL_TESTS := $(addprefix tests/,building attributes test_rules.py tree filters objects measurements blocks)
 
 .PHONY: run test test-lowest test-qt6 test-bounds test-install lint bench quality libraries
@@ -23,7 +22,7 @@ test-lowest: .venv-lowest/ready
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels $(PYTEST) .venv-lowest/bin/pytest $(WORKERS) $(ARGS)
 
 test-qt6: .venv-qt6/ready
-	$(PYTEST) .venv-qt6/bin/pytest $(WORKERS) tests/widgets $(ARGS)
+	$(PYTEST) .venv-qt6/bin/pytest tests/widgets $(ARGS)
 
 # Numba does not tell checked from unchecked code in its cache, hence a cache of its own.
 test-bounds: .venv/with-$(APP) .venv/with-test

@@ -1,6 +1,7 @@
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
+import dask.array as da
 import numpy as np
 import pytest
 
@@ -134,6 +135,17 @@ def test_bounds_on_64_bit_integers_are_exact(dtype, top, name, rule):
     assert tree.filter(name, high=top, rule=rule).tolist() == [0, 0, 0, top, 0]
     assert tree.view(name, top + 1, rule=rule)[3] == 0
     assert tree.filter(name, -(10**400), 10**400, rule=rule)[3] == top
+
+
+@pytest.mark.parametrize("rule", ["direct", "viterbi"])
+def test_chunks_compare_bounds_as_the_tree_does(rule):
+    for image, name, low in [
+        (np.float32([0, 0.7, 0.7, 0, 0.1, 0]), "level", 0.7),
+        (np.int64([0, 2**62 + 1, 2**62 + 1, 0, 2**62, 0]), "height", 2**62 + 1),
+        (np.uint8([0, 3, 3, 0, 5, 0]), "area", 2),
+    ]:
+        out = mt.filter_blocks(da.from_array(image, 2), name, low, rule=rule).compute()
+        assert out.tolist() == [*image[:4].tolist(), 0, 0]
 
 
 @pytest.mark.parametrize("order", ["C", "F"])

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_maxtree.attributes.quantities import Quantities
-from napari_maxtree.kernels.accumulate import SUM, fold
+from napari_maxtree.kernels.float_sums import FLOAT_SUM, add_floats, fold_floats
 from napari_maxtree.kernels.spectrum import add_axis
 from napari_maxtree.safety.checks import frozen
+from napari_maxtree.scheduling.passes import float_totals
 from napari_maxtree.scheduling.team import SPAN, Team
 
 
@@ -32,12 +33,15 @@ def spectrum(
     cells, step = math.prod(shape), quantities.step()
 
     def add_up(start: int, stop: int) -> np.ndarray:
-        cell, sums = np.zeros(stop - start, np.int32), np.zeros((cells, 1))
+        cell, sums = np.zeros(stop - start, np.int32), np.zeros((cells, 2))
         for values, axis in zip(columns, edges, strict=True):
             add_axis(values[start:stop].astype(float), axis, cell)
         weights = step[start:stop] * quantities.area[start:stop]
-        fold(weights[:, None], frozen(cell), 0, sums, SUM)
+        add_floats(frozen(weights), frozen(cell), 0, sums)
         return sums
 
+    total, same_cell = np.zeros((cells, 2)), frozen(np.arange(cells, dtype=np.int32))
     with Team(quantities.passes.workers) as team:
-        return np.sum(team.spans(add_up, step.size, span=max(SPAN // 2, cells)), 0).reshape(shape)
+        for sums in team.spans(add_up, step.size, span=max(SPAN // 2, cells)):
+            fold_floats(sums, same_cell, 0, total, FLOAT_SUM)
+    return float_totals(total).reshape(shape)

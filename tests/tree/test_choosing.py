@@ -99,17 +99,22 @@ def test_the_most_prominent_peak(image, expected, algorithm):
     assert np.flatnonzero(tree.labels(tree.most_prominent(1))).tolist() == expected
 
 
-def test_sums_of_floats_do_not_depend_on_the_algorithm(block_voxels):
+@pytest.mark.parametrize("levels", [4, 1000])
+def test_no_attribute_or_sum_depends_on_the_algorithm(levels, block_voxels):
     rng = np.random.default_rng(4)
-    image, other = rng.lognormal(size=(2, 30, 31))
+    image, other = rng.choice(rng.lognormal(size=levels), (2, 9, 10, 11))
     block_voxels(50)
 
     def results(algorithm):
         tree = mt.build(image, algorithm=algorithm)
-        columns = tree.attribute("mass"), tree.extinction("mass"), tree.accumulate(other)
-        return [tree.paint(column) for column in columns]
+        columns = {name: tree.attribute(name) for name in mt.ATTRIBUTES}
+        columns |= {"extinction": tree.extinction("mass"), "sum": tree.accumulate(other)}
+        in_one_order = np.lexsort((tree.attribute("area"), tree.first_voxel()))
+        found = {name: column[in_one_order].tobytes() for name, column in columns.items()}
+        return found | {"spectrum": tree.spectrum("area", [1, 3, 2000]).tobytes()}
 
-    np.testing.assert_array_equal(results("flood"), results("hybrid"))
+    flood, hybrid = results("flood"), results("hybrid")
+    assert [name for name in flood if flood[name] != hybrid[name]] == []
 
 
 @pytest.mark.parametrize("value", [np.int64(2**62), np.int64(-(2**63)), np.uint64(2**64 - 1)])
