@@ -69,14 +69,23 @@ def _blobs(look: Look) -> Blobs:
     return Blobs(look, area, height, max(faintest, noise, min(4 * rough, typical / 3)))
 
 
-def _typical(sample: Sample) -> Blobs:
+def _smoothed(seen: Survey, start: float, stop: float) -> Blobs:
     """Smooth by the image's contrast, and again by that of its blobs if that says otherwise."""
-    seen = Survey.of(sample)
-    noise = survey.signal_noise(seen.part, sample.kind)
+    noise, middle = survey.signal_noise(seen.part, seen.sample.kind), (start + stop) / 2
     sigma = survey.smoothing(noise, estimates.contrast(seen.part))
-    first = _blobs(seen.look(sigma, 0.1, 0.5))
+    first = _blobs(seen.look(sigma, start, middle))
     better = survey.smoothing(noise, first.height)
-    return first if 2 / 3 < better / sigma < 3 / 2 else _blobs(seen.look(better, 0.5, 0.9))
+    return first if 2 / 3 < better / sigma < 3 / 2 else _blobs(seen.look(better, middle, stop))
+
+
+def _typical(sample: Sample) -> Blobs:
+    """One huge blob that holds others is a field of view, in the margin of a registered image."""
+    seen = Survey.of(sample)
+    blobs = _smoothed(seen, 0.1, 0.7)
+    if 4 * blobs.area < seen.part.size:
+        return blobs
+    inner = _smoothed(seen.without_margin(), 0.7, 0.9)
+    return inner if 0 < 4 * inner.area < blobs.area else blobs
 
 
 def _smallest(typical_area: float) -> Criterion:
@@ -106,8 +115,10 @@ def _note(blobs: Blobs, found: bool | np.bool_) -> str:
     """Says if there is nothing, or if the background seems to have been taken for the objects."""
     kind = blobs.look.tree.kind
     these, those = ("bright", "dark") if kind == "max" else ("dark", "bright")
-    values = estimates.values(blobs.look.frame) * (1 if kind == "max" else -1)
-    least, middle, most = np.quantile(values, [0.005, 0.5, 0.995]) if values.size else (0, 0, 0)
+    frame = blobs.look.frame * (1 if kind == "max" else -1)
+    rim = np.concatenate([frame.take([0, -1], axis).ravel() for axis in range(frame.ndim)])
+    values, middle = estimates.values(frame), min(map(estimates.background, (frame, rim)))
+    least, most = np.quantile(values, [0.005, 0.995]) if values.size else (0, 0)
     if middle - least > 3 * (most - middle):
         return f"The objects seem to be {those}, but {these} ones were looked for."
     return "" if found else f"No such {these} object stands out from the noise."
@@ -121,7 +132,7 @@ def _count(sample: Sample) -> Suggestion:
     # The size comes from finished objects, since a blob may be a clump or a spot in a nucleus.
     clarity = tree.paint(tree.inherit(_clarity(tree), chosen))
     areas, totals = (np.bincount(labels.ravel(), each)[1:] for each in (None, clarity.ravel()))
-    weights = totals / areas * _radius(areas, tree) ** (tree.ndim - 1)
+    weights = totals / areas ** (1 / tree.ndim)  # so that one giant does not decide
     smallest = _smallest(weighted_median(areas, weights))
     recipe = Recipe(
         [distinct, smallest], before=blobs.look.steps, labels="best", score=_SCORE, finish=finish

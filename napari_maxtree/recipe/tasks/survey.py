@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from napari_maxtree.filters.rescaling import TOP
 from napari_maxtree.filters.steps import Despike, Rescale, Smooth
 from napari_maxtree.recipe.shares import share
 from napari_maxtree.recipe.tasks import estimates
@@ -88,7 +90,11 @@ class Survey:
 
     sample: Sample
     rescale: Rescale
-    part: Array
+    clean: Array
+
+    @cached_property
+    def part(self) -> Array:
+        return self.rescale.apply(self.clean)
 
     @classmethod
     def of(cls, sample: Sample, inverted: bool = False) -> "Survey":
@@ -97,7 +103,19 @@ class Survey:
             part = Despike().apply(busiest(sample.frame, spacing), spacing, kind, team)
         scale = to_16_bits(sample.frame, part, OTHER[kind] if inverted else kind)
         scale = Rescale(scale.high, scale.low) if inverted else scale
-        return cls(sample, scale, scale.apply(part, spacing, kind))
+        return cls(sample, scale, part)
+
+    def without_margin(self) -> "Survey":
+        """With the most extreme value, such as a zeroed margin, raised to the background."""
+        sign = 1 if self.sample.kind == "max" else -1
+        known = sign * estimates.values(self.part)
+        inner = known[known > known.min(initial=np.inf)]
+        if np.unique(inner).size < 2:
+            return self
+        low, high = self.rescale.low, self.rescale.high
+        base = low + sign * float(np.quantile(inner, 0.1, method="lower")) * (high - low) / TOP
+        scale = Rescale(base, base + high - low) if sign > 0 else Rescale(base - high + low, base)
+        return Survey(self.sample, scale, self.clean)
 
     def look(self, sigma: float, start: float, stop: float) -> Look:
         """`start` and `stop` are shares of the sample's progress."""
