@@ -8,6 +8,7 @@ from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import (
     QApplication,
+    QMainWindow,
     QScrollArea,
     QShortcut,
     QSizePolicy,
@@ -110,6 +111,10 @@ class ExplorerPanel(QWidget):
         self.state.objects.show(True)
         self._table = TableView(self.state)
         window = self.state.explorer.viewer.window
+        if isinstance(main := self.window(), QMainWindow):
+            # Under the canvas alone: a small screen has no height to spare beside it.
+            main.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
+            main.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
         window.add_dock_widget(self._table, name="Max-Tree table", area="bottom")
         self._refresh()
 

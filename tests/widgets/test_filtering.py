@@ -99,7 +99,7 @@ def test_kind_and_connectivity_rebuild(user, viewer, phantom, spots):
     np.testing.assert_array_equal(user.result, mt.area_closing(phantom, low(user), 3))
     user.start(spots, name="flat")
     assert [box.itemText(i) for i in range(box.count())] == ["4", "8"]
-    assert user.explorer.tree.connectivity == 2
+    assert (user.explorer.tree.connectivity, user.explorer.tree.kind) == (1, "min")
 
 
 def test_several_criteria_and_going_back_to_an_attribute(user, spots):

@@ -48,6 +48,12 @@ def test_outlines_follow_the_slider_over_the_original(user, cones):
     assert cones.visible and not user.live.visible
 
 
+def test_a_task_that_finds_objects_leaves_the_image_in_sight(user):
+    layer = user.viewer.add_image(CONES)
+    user.choose("task", "count")
+    assert layer.visible and user.outlines.visible and not user.live.visible
+
+
 def test_corrections_touch_one_object_survive_the_slider_and_are_saved(user, cones, tmp_path):
     user.click_image(30, 20)
     assert user.state.objects.selection.mask.sum() == np.count_nonzero(cone(15) >= 80)

@@ -79,7 +79,6 @@ class Highlight:
                 rgb=False,
                 colormap=_COLORMAP,
                 contrast_limits=(0, 1),
-                opacity=0.7,
                 projection_mode="none",
                 **placement,
             )
@@ -87,6 +86,7 @@ class Highlight:
             layers.append(self.layer)
             layers.selection = chosen
         self._placement = placement
+        self.layer.opacity = 0.3 if self._objects.picked.value else 0.7  # an object is to be judged
         chooser = self._objects if self._objects.picked.value else self._browser
         if not chooser.clicked and self._viewer.dims.ndisplay == 2:
             middle = frames.key(explorer.index, selection.middle)

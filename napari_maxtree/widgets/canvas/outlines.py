@@ -1,11 +1,13 @@
 """The objects as outlines over the image, and the flip between before and after."""
 
 from collections.abc import Callable
+from colorsys import hsv_to_rgb
 from functools import partial
 from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 from napari.layers import Labels, Layer
+from napari.utils.colormaps import CyclicLabelColormap
 
 from napari_maxtree.widgets.canvas.leftovers import LIVE
 from napari_maxtree.widgets.canvas.live_layer import LiveLayer
@@ -18,6 +20,12 @@ from napari_maxtree.widgets.model.source import for_display
 
 # By source: its last live layer, and the name that this has once the panel has let go of it.
 _LEFT_BEHIND: WeakKeyDictionary[Layer, tuple[ref[Layer], str]] = WeakKeyDictionary()
+
+
+def _colours() -> CyclicLabelColormap:
+    """All bright, since a thin dark line is lost on a dark image."""
+    hues = [hsv_to_rgb(at * 0.382 % 1, 0.75, 1) for at in range(24)]
+    return CyclicLabelColormap([(0, 0, 0, 0), *((*hue, 1) for hue in hues)])
 
 
 class Outlines:
@@ -63,7 +71,13 @@ class Outlines:
             self._retire()
             self._drawn, self._form = found, (source.identity, data.shape)
             chosen = list(viewer.layers.selection)
-            self.layer = Labels(data, name=f"{source.layer.name} outlines", opacity=1, **placement)
+            self.layer = Labels(
+                data,
+                name=f"{source.layer.name} outlines",
+                opacity=1,
+                colormap=_colours(),
+                **placement,
+            )
             TRANSIENT.add(self.layer)
             self._links.add(viewer.dims.events, "ndisplay", self._style, "first")
             self._links.add(self.layer.events, "editable", self._style)
@@ -110,7 +124,7 @@ class Flip:
         explorer, live, outlines = self._explorer, self._live.layer, self._outlines.layer
         if explorer.result is not self._result:  # or a move of the slider would seem to do nothing
             self._result, self.before = explorer.result, False
-        state = (live, outlines, self._objects.shown, self.before)
+        state = (live, outlines, self._objects.shown, self.before, self._live.seconds is None)
         if state == self._state:
             return
         self._state, source = state, explorer.layer

@@ -30,7 +30,7 @@ class FilterTab(View):
             "Are your structures brighter than their surroundings, as in fluorescence, or darker?",
             lambda: [("bright", "max"), ("dark", "min")],
         )
-        kind.setFixedWidth(78)
+        kind.setFixedWidth(88)
         self.row(task, kind, caption="Task", stretch=0)
         attribute = self.choice(
             "attribute",

@@ -76,6 +76,7 @@ class TableView(View):
         view.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         view.verticalHeader().hide()
         view.verticalHeader().setDefaultSectionSize(view.fontMetrics().height() + 6)
+        view.setMinimumHeight(140)
         self.column.addWidget(view)
         self.on_input(view.selectionModel().selectionChanged, self._chosen)
         view.horizontalHeader().sectionClicked.connect(self.refresh)
