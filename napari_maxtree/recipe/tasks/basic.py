@@ -1,4 +1,4 @@
-"""Tasks that go by size and shape alone."""
+"""Tasks that go by size alone."""
 
 import numpy as np
 
@@ -9,9 +9,6 @@ from napari_maxtree.recipe.criteria import Criterion
 from napari_maxtree.recipe.tasks import estimates
 from napari_maxtree.recipe.tasks.excerpt import Excerpt
 from napari_maxtree.recipe.tasks.task import Sample, Suggestion, Task, rounded
-
-# The non-compactness of a ball, the lowest there is, by the number of axes.
-_BALL = {1: 1 / 12, 2: 0.159, 3: 0.231}
 
 
 def speck_size(sample: Sample) -> int:
@@ -24,12 +21,6 @@ def share_of(sample: Sample, parts: int) -> int:
 
 def _specks(sample: Sample) -> Suggestion:
     return Suggestion(Recipe([Criterion("area", speck_size(sample))]))
-
-
-def _round(sample: Sample) -> Suggestion:
-    compact = Criterion("non_compactness", None, rounded(1.3 * _BALL[sample.frame.ndim], 2))
-    sized = Criterion("area", speck_size(sample), share_of(sample, 20))
-    return Suggestion(Recipe([compact, sized]))
 
 
 def _holes(sample: Sample) -> Suggestion:
@@ -75,7 +66,6 @@ def _small_structures(excerpt: Excerpt, size: int, output: str) -> Suggestion:
 
 SPECKS = Task("Remove specks", "Removes whatever is smaller than λ.", _specks)
 HOLES = Task("Fill dark holes", "Fills dark spots smaller than λ.", _holes, kind="min")
-ROUND = Task("Keep round objects", "Keeps compact objects such as nuclei.", _round)
 BACKGROUND = Task(
     "Subtract background", "Shows only what is smaller than λ, on a flat background.", _background
 )
