@@ -11,6 +11,7 @@ import numpy as np
 from napari.layers import Image, Labels, Layer
 
 from napari_maxtree.io.layers import RECIPE
+from napari_maxtree.recipe.file import MARKS
 from napari_maxtree.widgets.canvas.contrast import Contrast
 from napari_maxtree.widgets.canvas.drawing import Drawing
 from napari_maxtree.widgets.canvas.leftovers import LIVE, disown, make_plain
@@ -105,8 +106,7 @@ class LiveLayer:
         layer, source = drawing.layer, result.trees.source
         self._jobs.cancel("pause")
         drawing.hold(LiveArray(result))
-        # In place, or a linked source would get it too.
-        layer.metadata[RECIPE] = source.extended(result.recipe).to_dict()
+        layer.metadata[RECIPE] = _recipe(result)  # in place, or a linked source would get it too
         if old.recipe.output != result.recipe.output:
             self._forget_picture()
             self._contrast, (options, _) = Contrast(source.layer, layer), _options(result)
@@ -250,10 +250,17 @@ class LiveLayer:
             self._jobs.post(partial(settle, False))
 
 
+def _recipe(result: Result) -> dict[str, Any]:
+    """With the user's marks, if any, since then the recipe alone does not make the result."""
+    marks = {MARKS: result.marked.notes()} if result.marked.marking else {}
+    return result.trees.source.extended(result.recipe).to_dict() | marks
+
+
 def _options(result: Result) -> tuple[dict[str, Any], str]:
     """The arguments and the kind of a layer for this result."""
     suffix = SUFFIXES[result.recipe.output] + LIVE
     _, options, kind = result.trees.source.layer_data(None, result.recipe, suffix)
+    options["metadata"][RECIPE] = _recipe(result)
     if kind == "image":
         options.setdefault("contrast_limits", (0, 1))  # or napari would read the data for them
     return options | {"multiscale": False}, kind
