@@ -59,7 +59,7 @@ def perimeter(quantities: Quantities) -> Array:
 
     def fill(nodes: Array, keys: Array, moves: Array, out: Array) -> None:
         for (step, _), weight in zip(lines, weights, strict=True):
-            outline.add_joined(keys, (moves * step)[np.nonzero(step)], weight, flat, out.ravel())
+            outline.add_joined(keys, (moves * step)[np.flatnonzero(step)], weight, flat, out.ravel())
 
     def crossed(joined: Array, area: Array) -> Array:
         return (area.astype(np.int64) * sum(weights) - joined[:, 0] * (area > 1)) * (2 * unit)

@@ -235,8 +235,8 @@ class Recipe(Settings):
 
         Examples
         --------
-        >>> mt.Recipe(before=[mt.Smooth(1.5)]).to_dict()["before"]
-        [{'step': 'smooth', 'sigma': 1.5}]
+        >>> mt.Recipe(before=[mt.Flatten(6)]).to_dict()["before"]
+        [{'step': 'flatten', 'radius': 6}]
         """
         return file.to_dict(self)
 

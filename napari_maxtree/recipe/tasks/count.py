@@ -137,7 +137,7 @@ def _count(sample: Sample) -> Suggestion:
     recipe = Recipe(
         [distinct, smallest], before=blobs.look.steps, labels="best", score=_SCORE, finish=finish
     )
-    return Suggestion(recipe, _note(blobs, (areas >= smallest.low).any()))
+    return Suggestion(recipe, _note(blobs, (areas >= _SPECK).any()))
 
 
 def _round(sample: Sample) -> Suggestion:
