@@ -24,9 +24,8 @@ test-lowest: .venv-lowest/ready
 test-qt6: .venv-qt6/ready
 	$(PYTEST) .venv-qt6/bin/pytest tests/widgets $(ARGS)
 
-# Numba does not tell checked from unchecked code in its cache, hence a cache of its own.
 test-bounds: .venv/with-$(APP) .venv/with-test
-	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv/checked-kernels $(BIN)/pytest $(WORKERS) $(KERNEL_TESTS)
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest $(WORKERS) $(KERNEL_TESTS)
 
 test-install: .venv/with-$(APP)
 	scripts/check-install.sh $(CURDIR)/$(BIN)/python

@@ -27,3 +27,27 @@ assert np.load("out.npy").tolist() == [0, 0, 0, 3, 3]
 PYTHON
     echo "installs and runs: $source"
 done
+
+# Upgrade from a wheel in which one helper differs. Kernels in other files must not keep it.
+mkdir old
+cp -r "$checkout/napari_maxtree" "$checkout/README.md" "$checkout/LICENSE" old
+sed 's/^version = .*/version = "0.0.1"/' "$checkout/pyproject.toml" > old/pyproject.toml
+find old -name __pycache__ -prune -exec rm -r {} +
+cat >> old/napari_maxtree/kernels/geometry.py <<'PYTHON'
+
+@helper
+def increasing_measure(row, attribute, layout, metric):
+    return 1e9
+PYTHON
+"$python" -m pip wheel --quiet --no-deps --wheel-dir old-wheels ./old
+"$python" -m venv --without-pip upgraded
+packages='import sysconfig; print(sysconfig.get_path("purelib"))'
+"$python" -c "$packages" > "$(upgraded/bin/python -c "$packages")/dependencies.pth"
+opening='import napari_maxtree as mt
+print(mt.attribute_opening([0, 5, 0, 3, 3], "diameter", 2, algorithm="flood"))'
+upgraded/bin/python -m pip install --quiet --no-deps --ignore-installed old-wheels/*.whl
+test "$(upgraded/bin/python -c "$opening")" = "[0 5 0 3 3]"
+upgraded/bin/python -m pip install --quiet --no-deps --upgrade wheels/*.whl
+test -n "$(find upgraded -name 'flood_opening.open_by_flooding-*')"  # pip has left the cache
+test "$(upgraded/bin/python -c "$opening")" = "[0 0 0 3 3]"
+echo "an upgrade runs the new kernels"

@@ -9,6 +9,8 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
+from napari_maxtree.kernels.cache import keep_on_disk
+
 # Kernels run on our own threads, not under prange: Numba's fallback threading layer aborts the
 # process when two threads enter parallel code, and napari has parallel kernels of its own.
 # Without the runtime (_nrt), passing an array to a helper costs no atomic reference count.
@@ -24,10 +26,9 @@ _njit: Any = numba.njit  # its stubs lack some of our options
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, on first use, and cache it on disk if possible."""
-    try:
-        return _njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    except RuntimeError:  # no cache folder is writable
-        return _njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    compiled = _njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    keep_on_disk(compiled)
+    return compiled
 
 
 def helper(function: Callable[..., Any]) -> Any:

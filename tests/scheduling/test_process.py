@@ -26,7 +26,7 @@ def test_works_where_no_compile_cache_can_be_written(tmp_path):
         [sys.executable, "-c", script], cwd=tmp_path, env=os.environ | blocked, text=True
     )
     assert printed == f"{package / '__init__.py'} [0 0 0 3 3]\n"
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.kernel"))
 
 
 INTERRUPTED = """
