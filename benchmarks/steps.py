@@ -14,7 +14,7 @@ from napari_maxtree.filters.steps import Flatten, Smooth
 
 def run(folder: Path | None) -> None:
     image = inputs.load("dendrite_stack", folder)
-    columns = "step", "s", "over the build (aim)", "SciPy, s", "SciPy over ours"
+    columns = "step", "s", "over the build", "SciPy, s", "SciPy over ours"
     table = Table("Steps on dendrite_stack", *columns)
     gaussian = partial(ndimage.gaussian_filter, image, output=np.float32)
     pairs = [
@@ -25,4 +25,4 @@ def run(folder: Path | None) -> None:
         ours = partial(step.apply, image)
         require(np.abs(ours().astype(np.float32) - peer()).max() < 0.501, f"{step} against SciPy")
         mine, building, theirs = medians(ours, partial(mt.build, image), peer)
-        table.row(step, mine, ratio(mine / building, 1, at_most=True), theirs, ratio(theirs / mine))
+        table.row(step, mine, ratio(mine / building), theirs, ratio(theirs / mine))

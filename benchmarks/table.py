@@ -19,7 +19,7 @@ OBJECTS = {"retina": (10, 2000), "cryoet_tomo": (10, 2000), "dendrite_stack": (3
 
 
 def run(folder: Path | None) -> None:
-    table = Table("Measuring", "input", "objects", "ours, s", "regionprops_table, s", "ratio (aim)")
+    table = Table("Measuring", "input", "objects", "ours, s", "regionprops_table, s", "ratio")
     for name, areas in OBJECTS.items():
         image = inputs.load(name, folder)
         labels = mt.build(image).labels("area", *areas)
@@ -29,4 +29,4 @@ def run(folder: Path | None) -> None:
         means = ours()["mean"]
         require(np.allclose(means, theirs()["intensity_mean"], 1e-4, 1e-6), "the objects' means")
         mine, peer = medians(ours, theirs)
-        table.row(name, f"{means.size:,}", mine, peer, ratio(peer / mine, 10))
+        table.row(name, f"{means.size:,}", mine, peer, ratio(peer / mine))

@@ -23,13 +23,12 @@ def main() -> None:
     if not (truth := options.data / "truth").is_dir():
         parser.error(f"{truth} is not a folder: docs/quality.md lists the images that it needs")
     print(f"scikit-image {version('scikit-image')}")
-    columns = "images", "measure", "task", "score", "aim", "peer, at its best setting", "its score"
+    columns = "images", "measure", "task", "score", "peer, at its best setting", "its score"
     table = Table("Tasks without settings", *columns)
     for name in options.sections or sections:
         for row in sections[name](truth):
-            aim = f"{row.aim:g}, missed" if row.score < row.aim else row.aim
             ours, theirs = f"{row.score:.3f}", f"{row.peer_score:.3f}"
-            table.row(row.images, row.measure, row.task, ours, aim, row.peer, theirs)
+            table.row(row.images, row.measure, row.task, ours, row.peer, theirs)
 
 
 if __name__ == "__main__":

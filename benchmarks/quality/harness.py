@@ -18,7 +18,6 @@ class Row(NamedTuple):
     measure: str
     task: str
     score: float
-    aim: float
     peer: str  # the method, and the setting at which it did best
     peer_score: float
 

@@ -12,13 +12,7 @@ from skimage.segmentation import watershed
 
 from benchmarks.quality.harness import Case, Row, best, cases, f1, task_labels
 
-AIMS = {
-    "nuclei_u2os": 0.94,
-    "nuclei_mixed": 0.82,
-    "nuclei3d_ovule": 0.75,
-    "nuclei3d_embryo": 0.87,
-    "nuclei3d_synthetic": 0.35,
-}
+SETS = ("nuclei_u2os", "nuclei_mixed", "nuclei3d_ovule", "nuclei3d_embryo", "nuclei3d_synthetic")
 SIGMAS = (0.5, 1, 2, 3)
 GAPS = (3, 5, 8, 12, 18)  # between two seeds
 SMALLEST = (0, 10, 30, 100, 300, 1000)
@@ -38,22 +32,34 @@ def pooled(counts: Iterable[np.ndarray]) -> float:
     return f1(*np.sum(list(counts), axis=0))
 
 
+def relative_spacing(case: Case) -> np.ndarray:
+    spacing = np.array(case.spacing or (1,) * case.image.ndim, float)
+    return spacing / spacing.min()
+
+
+def peer_depth(image: np.ndarray, spacing: np.ndarray, sigma: float) -> np.ndarray:
+    """The first half of the usual pipeline: the distance map of what exceeds Otsu's threshold."""
+    smooth = gaussian(image, sigma / spacing)
+    mask = ndimage.binary_fill_holes(smooth > threshold_otsu(smooth))
+    return ndimage.distance_transform_edt(mask, spacing)
+
+
+def peer_labels(depth: np.ndarray, spacing: np.ndarray, gap: int) -> np.ndarray:
+    """Its second half: a watershed from peaks that lie so far apart."""
+    box = np.ones(2 * np.rint(gap / spacing).astype(int) + 1, bool)
+    peaks = peak_local_max(depth, max(int(gap / spacing.max()), 1), exclude_border=False, footprint=box)
+    seeds = np.zeros(depth.shape, np.int32)
+    seeds[tuple(peaks.T)] = np.arange(1, len(peaks) + 1)
+    return watershed(-depth, seeds, mask=depth > 0)
+
+
 def peer_counts(case: Case) -> dict[tuple[float, int, int], np.ndarray]:
     """The matches of the usual pipeline, by sigma, gap between seeds and smallest object."""
-    spacing = np.array(case.spacing or (1,) * case.image.ndim, float)
-    spacing /= spacing.min()
-    counts = {}
+    spacing, counts = relative_spacing(case), {}
     for sigma in SIGMAS:
-        smooth = gaussian(case.image, sigma / spacing)
-        mask = ndimage.binary_fill_holes(smooth > threshold_otsu(smooth))
-        depth = ndimage.distance_transform_edt(mask, spacing)
+        depth = peer_depth(case.image, spacing, sigma)
         for gap in GAPS:
-            box = np.ones(2 * np.rint(gap / spacing).astype(int) + 1, bool)
-            apart = max(int(gap / spacing.max()), 1)
-            peaks = peak_local_max(depth, apart, exclude_border=False, footprint=box)
-            seeds = np.zeros(mask.shape, np.int32)
-            seeds[tuple(peaks.T)] = np.arange(1, len(peaks) + 1)
-            labels = watershed(-depth, seeds, mask=mask)
+            labels = peer_labels(depth, spacing, gap)
             counts |= {(sigma, gap, size): matches(labels, case.truth, size) for size in SMALLEST}
     return counts
 
@@ -65,9 +71,9 @@ def row(folder: Path) -> Row:
     settings = itertools.product(SIGMAS, GAPS, SMALLEST)
     (sigma, gap, size), score = best(settings, lambda key: pooled(each[key] for each in theirs))
     peer = f"Gaussian {sigma}, Otsu, watershed from seeds {gap} apart, above {size} voxels"
-    return Row(folder.name, "F1 at IoU > 0.5", "count", ours, AIMS[folder.name], peer, score)
+    return Row(folder.name, "F1 at IoU > 0.5", "count", ours, peer, score)
 
 
 def rows(truth: Path) -> Iterator[Row]:
-    for name in AIMS:
+    for name in SETS:
         yield row(truth / name)

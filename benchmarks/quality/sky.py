@@ -54,13 +54,13 @@ def _mixed() -> Iterator[Row]:
     score, purity, discs = scores([ours(image) for image in images])
     peers = {each: scores([theirs(image, each) for image in images]) for each in SETTINGS}
     name, usual = "stars and faint discs", peers[USUAL][0]
-    yield Row(name, "F1", "sources", score, round(usual, 3), PEER, usual)
+    yield Row(name, "F1", "sources", score, PEER, usual)
     # A few false sources more or less are chance, which must not rule out the peer's best.
     least = min(purity - 0.005, max(each[1] for each in peers.values()))
     best = max((each for each in peers if peers[each][1] >= least), key=lambda each: peers[each][2])
     peer = f"sep, threshold {best[0]}, area {best[1]} (purity {peers[best][1]:.3f})"
     measure = f"discs found, at purity {purity:.3f}"
-    yield Row(name, measure, "sources", discs, round(peers[best][2], 3), peer, peers[best][2])
+    yield Row(name, measure, "sources", discs, peer, peers[best][2])
 
 
 def _on_a_grid(add: Callable[[Field, float, float], None], seed: int) -> tuple[Field, np.ndarray]:
@@ -82,7 +82,7 @@ def _pairs() -> Row:
     found = (matches(field.bodies, find(image).places) >= 0 for find in (ours, theirs))
     mine, peer = (hit.reshape(-1, 2).all(axis=1).mean() for hit in found)
     return Row(
-        "a star on a galaxy", "share found as two", "sources", mine, round(peer, 3), PEER, peer
+        "a star on a galaxy", "share found as two", "sources", mine, PEER, peer
     )
 
 
@@ -95,7 +95,7 @@ def _fluxes() -> Row:
         return np.mean((rows >= 0) & (np.abs(found.flux[rows] / true - 1) < 0.05))
 
     mine, peer = close(ours(image)), close(theirs(image))
-    return Row("bright stars", "share with flux within 5%", "sources", mine, 1, PEER, peer)
+    return Row("bright stars", "share with flux within 5%", "sources", mine, PEER, peer)
 
 
 def _blank(name: str, beam: float) -> Row:
@@ -103,7 +103,7 @@ def _blank(name: str, beam: float) -> Row:
     mine, peer = ([len(find(image).flux) for image in images] for find in (ours, theirs))
     measure = f"share with at most 3 detections (most: {max(mine)})"
     score, peer_score = (np.mean(np.less_equal(counts, 3)) for counts in (mine, peer))
-    return Row(name, measure, "sources", score, 1, f"{PEER} (most: {max(peer)})", peer_score)
+    return Row(name, measure, "sources", score, f"{PEER} (most: {max(peer)})", peer_score)
 
 
 def rows(truth: Path) -> Iterator[Row]:

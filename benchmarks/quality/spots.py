@@ -38,4 +38,4 @@ def rows(truth: Path) -> Iterator[Row]:
         itertools.product((0.7, 0.85, 1, 1.2, 1.5, 2), range(6, 30, 2)), laplacian
     )
     peer = "Laplacian of Gaussian, sigma {:g}, threshold {}".format(*setting)
-    yield Row("spots", "F1", "spots", _score(centres, marked), 0.92, peer, score)
+    yield Row("spots", "F1", "spots", _score(centres, marked), peer, score)

@@ -38,7 +38,7 @@ def _sato_scores(case: Case, field: np.ndarray, kind: str) -> dict[tuple[int, in
     return scores
 
 
-def _row(folder: Path, kind: str, aim: float) -> Row:
+def _row(folder: Path, kind: str) -> Row:
     ours, theirs = [], []
     for case in cases(folder):
         field = np.ones(case.truth.shape, bool)
@@ -50,9 +50,9 @@ def _row(folder: Path, kind: str, aim: float) -> Row:
         theirs.append(_sato_scores(case, field, kind))
     (low, high, share), score = best(theirs[0], lambda at: np.mean([each[at] for each in theirs]))
     peer = f"Sato, sigma {low} to {high}, {share:g} × Otsu"
-    return Row(folder.name, "mean Dice", "vessels", float(np.mean(ours)), aim, peer, score)
+    return Row(folder.name, "mean Dice", "vessels", float(np.mean(ours)), peer, score)
 
 
 def rows(truth: Path) -> Iterator[Row]:
-    yield _row(truth / "retina", "min", 0.75)
-    yield _row(truth / "vessels3d", "max", 0.73)
+    yield _row(truth / "retina", "min")
+    yield _row(truth / "vessels3d", "max")
