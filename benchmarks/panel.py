@@ -12,13 +12,16 @@ from OpenGL import GL
 from qtpy.QtCore import QEventLoop, Qt, QTimer
 from qtpy.QtWidgets import QOpenGLWidget, QWidget
 
-from benchmarks import inputs
+import napari_maxtree as mt
+from benchmarks import counting, inputs
 from benchmarks.harness import Table, ratio, require
-from napari_maxtree.widgets.canvas.live_layer import Picture
+from napari_maxtree.recipe.tasks.count import COUNT
 from napari_maxtree.widgets.launch import open_panel
+from napari_maxtree.widgets.views.thresholds import STEPS
 
 VOLUMES = ["aneurism_512", "dendrite_stack_512", "noise_float32_256"]
 MANY_NODES = "dendrite_stack_512"
+NUCLEI = {"nuclei_u2os": counting.PLANE, "nuclei3d_ovule": counting.STACK}
 MOVES = 80
 
 
@@ -36,20 +39,20 @@ def spin(seconds: float, signal: Any = None) -> None:
 class Window:
     """A viewer with the panel and one volume."""
 
-    def __init__(self, volume: np.ndarray) -> None:
+    def __init__(self, volume: np.ndarray, spacing: tuple[float, ...] | None = None) -> None:
         self.viewer = napari.Viewer()
         self.viewer.window.set_geometry(0, 0, 1366, 728)
-        self.viewer.add_image(volume)
+        self.viewer.add_image(volume, scale=spacing)
         self.panel = open_panel(self.viewer)
         self.state = self.panel.state
         canvases = self.panel.window().findChildren(QOpenGLWidget)
         self.canvas = max(canvases, key=lambda each: each.height())
         self.drawing = 0.0
-        self.drawn: Picture | None = None
+        self.drawn: object = None  # the result that is on the screen
         paint = self.canvas.paintGL
 
         def timed_paint() -> None:
-            began, self.drawn = time.perf_counter(), self.state.live.picture
+            began, self.drawn = time.perf_counter(), self._in_the_layers()
             paint()
             GL.glFinish()  # OpenGL would draw later, uncounted
             self.drawing += time.perf_counter() - began
@@ -57,11 +60,25 @@ class Window:
         self.canvas.paintGL = timed_paint
         self.settle()
 
+    def _in_the_layers(self) -> object:
+        state = self.state
+        shown = state.objects.found.value if state.objects.shown else state.live.picture
+        return shown and shown.result
+
     def __getitem__(self, name: str) -> QWidget:
         return self.panel.findChild(QWidget, name)
 
     def choose(self, name: str, value: str) -> None:
         self[name].setCurrentIndex(self[name].findData(value))
+
+    def open_tab(self, title: str) -> None:
+        tabs = self["tabs"]
+        tabs.setCurrentIndex([tabs.tabText(at) for at in range(tabs.count())].index(title))
+
+    def slice_step(self) -> float:
+        """napari's own time to show the next slice."""
+        dims = self.viewer.dims
+        return self.latency(lambda step: dims.set_current_step(0, step % dims.nsteps[0]))
 
     def settle(self) -> None:
         spin(0.05)
@@ -77,7 +94,7 @@ class Window:
             began = time.perf_counter()
             move(step)
             spin(60, self.canvas.frameSwapped)
-            while self.drawn and self.drawn.result is not self.state.explorer.result:
+            while self.drawn and self.drawn is not self.state.explorer.result:
                 spin(60, self.canvas.frameSwapped)
             times.append(time.perf_counter() - began)
         self.settle()
@@ -100,18 +117,46 @@ class Window:
 
 def slider_rows(table: Table, name: str, volume: np.ndarray) -> None:
     window = Window(volume)
-    own = window.latency(lambda step: window.viewer.dims.set_current_step(0, 20 + step))
+    own = window.slice_step()
     slider = window["threshold_slider"]
-    for task, label in (("specks", "area, direct"), ("vessels", "non-compactness, subtractive")):
-        window.state.explorer.choose_task(task)
+    window["build"].click()
+    for attribute, rule in (("area", "direct"), ("non_compactness", "subtractive")):
         window.settle()
+        window.state.explorer.update(criteria=[mt.Criterion(attribute)], rule=rule)
+        window.settle()
+        label = f"{attribute.replace('_', '-')}, {rule}"
         ours = window.latency(lambda step: slider.setValue(203 + 6 * step))
         picture = window.state.live.picture
         low, recipe = window.state.tuning.criterion.low, picture.result.recipe
         tree = window.state.explorer.tree
         expected = tree.filter(recipe.criteria[0].attribute, low, rule=recipe.rule)[picture.key]
         require(np.array_equal(picture.array, expected), f"{name}: the slice on screen")
-        table.row(name, f"{tree.n_nodes:,}", label, own, ours, ratio(ours / own, 2, at_most=True))
+        table.row(name, f"{tree.n_nodes:,}", label, own, ours, ratio(ours / own))
+    window.viewer.close()
+
+
+def counting_rows(table: Table, name: str, case: counting.Case) -> None:
+    """A plane's slice step is that through a stack of such planes."""
+    image = case.image
+    stack = image if image.ndim == 3 else np.stack([np.roll(image, 9 * n) for n in range(8)])
+    window = Window(stack, case.spacing)
+    own = window.slice_step()
+    window.viewer.close()
+    window = Window(image, case.spacing)
+    state, slider = window.state, window["threshold_slider"]
+    for attribute, label in COUNT.controls.items():
+        state.explorer.choose_task("count")
+        window.settle()
+        state.tuning.choose_attribute(attribute)
+        window.settle()
+        # From far below the fitted value to far above it.
+        first = int(np.clip(slider.value() - 2 * MOVES, 1, STEPS - 4 * MOVES))
+        ours = window.latency(lambda step, first=first: slider.setValue(first + 4 * step))
+        expected = state.explorer.recipe.run(image, ["labels"])["labels"]
+        require(np.array_equal(state.outlines.layer.data, expected), f"{name}: the outlines")
+        require(window["status"].text().startswith(f"{expected.max():,} object"), "the count")
+        size = "×".join(map(str, image.shape))
+        table.row(f"{name}, {size}", label, own, ours, ratio(ours / own))
     window.viewer.close()
 
 
@@ -130,7 +175,7 @@ def actions(window: Window) -> dict[str, Callable[[], Any]]:
         "Viterbi rule": lambda: window.choose("rule", "viterbi"),
         "next slice with it": lambda: dims.set_current_step(0, 101),
         "task: remove specks": lambda: window.state.explorer.choose_task("specks"),
-        "open Browse": lambda: window["tabs"].setCurrentIndex(1),
+        "open Browse": lambda: window.open_tab("Browse"),
         "first selection (adds a layer)": window["child"].click,
         "next branching": window["fork"].click,
         "click the image": lambda: browser.pick((), middle),
@@ -138,7 +183,7 @@ def actions(window: Window) -> dict[str, Callable[[], Any]]:
         "zoom the icicle": lambda: window["icicle"].getViewBox().scaleBy(x=0.01),
         "Extract (adds a layer)": window["extract"].click,
         "clear the selection": lambda: browser.select(None),
-        "open Compare": lambda: window["tabs"].setCurrentIndex(2),
+        "open Attribute plot": lambda: window.open_tab("Attribute plot"),
         "Keep as layer (adds one)": window["keep"].click,
         "show the residue": lambda: window.choose("output", "residue"),
         "3D view": lambda: setattr(dims, "ndisplay", 3),
@@ -182,17 +227,22 @@ def run(folder: Path | None) -> None:
         slider_rows(table, name, inputs.load(name, folder))
 
     table = Table(
+        "Count objects: slider move to new outlines and count, 95th percentile",
+        *("input", "slider", "napari's next slice (ms)", "slider (ms)", "ratio"),
+    )
+    for name, shape in NUCLEI.items():
+        counting_rows(table, name, counting.mirrored(name, folder, shape))
+
+    table = Table(
         f"Longest block of the GUI thread, {MANY_NODES}",
-        *("action", "in all (ms)", "less napari's drawing (ms)", "≤ 100 ms"),
+        *("action", "in all (ms)", "less napari's drawing (ms)"),
     )
     volume = inputs.load(MANY_NODES, folder)
     series = np.broadcast_to(volume, (3, *volume.shape))
     for data, listed in ((volume, actions), (series, series_actions)):
         window = Window(data)
         for label, action in listed(window).items():
-            whole, ours = window.longest_block(action)
-            verdict = "–" if "alone" in label else "yes" if ours <= 100 else "missed"
-            table.row(label, whole, ours, verdict)
+            table.row(label, *window.longest_block(action))
         window.viewer.close()
 
 

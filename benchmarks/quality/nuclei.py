@@ -47,7 +47,9 @@ def peer_depth(image: np.ndarray, spacing: np.ndarray, sigma: float) -> np.ndarr
 def peer_labels(depth: np.ndarray, spacing: np.ndarray, gap: int) -> np.ndarray:
     """Its second half: a watershed from peaks that lie so far apart."""
     box = np.ones(2 * np.rint(gap / spacing).astype(int) + 1, bool)
-    peaks = peak_local_max(depth, max(int(gap / spacing.max()), 1), exclude_border=False, footprint=box)
+    peaks = peak_local_max(
+        depth, max(int(gap / spacing.max()), 1), exclude_border=False, footprint=box
+    )
     seeds = np.zeros(depth.shape, np.int32)
     seeds[tuple(peaks.T)] = np.arange(1, len(peaks) + 1)
     return watershed(-depth, seeds, mask=depth > 0)

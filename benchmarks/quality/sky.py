@@ -81,9 +81,7 @@ def _pairs() -> Row:
     field, image = _on_a_grid(_star_on_galaxy, 110)
     found = (matches(field.bodies, find(image).places) >= 0 for find in (ours, theirs))
     mine, peer = (hit.reshape(-1, 2).all(axis=1).mean() for hit in found)
-    return Row(
-        "a star on a galaxy", "share found as two", "sources", mine, PEER, peer
-    )
+    return Row("a star on a galaxy", "share found as two", "sources", mine, PEER, peer)
 
 
 def _fluxes() -> Row:

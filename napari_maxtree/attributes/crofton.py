@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_maxtree.kernels.outline import count_joined
 from napari_maxtree.safety import checks
 
 Array = np.ndarray
@@ -77,14 +78,17 @@ def label_perimeters(labels: ArrayLike, spacing: Sequence[float] | float | None 
     """
     given = np.asarray(labels)
     count = int(given.max(initial=0)) + 1
-    padded = np.pad(given.astype(np.min_scalar_type(count), order="C"), 1)
-    total = np.zeros(count)
+    if given.dtype.kind not in "biu" or given.min(initial=0) < 0 or count > 2**31:
+        raise ValueError("labels must be integers from 0, the background, to 2,147,483,647")
+    padded = np.pad(np.ascontiguousarray(given, np.int32), 1)
+    flat = padded.reshape(-1)
+    bounds = np.flatnonzero(flat[1:] != flat[:-1]) + 1
+    runs = np.stack([bounds[:-1], bounds[1:]], axis=1)[flat[bounds[:-1]] != 0]
+    area, total = np.bincount(flat[runs[:, 0]], runs[:, 1] - runs[:, 0], count), np.zeros(count)
     for step, weight in crossing_weights(checks.spacing(spacing, given.ndim)):
-        offset = int(np.dot(step, padded.strides)) // padded.itemsize
-        here, there = padded.ravel()[:-offset], padded.ravel()[offset:]
-        crossed = np.flatnonzero(here != there)
-        total += weight * sum(np.bincount(side[crossed], minlength=count) for side in (here, there))
-    total[0] = 0
+        joined = np.zeros(count, np.int64)
+        count_joined(flat, runs, int(np.dot(step, padded.strides)) // padded.itemsize, joined)
+        total += weight * (2 * (area - joined))
     return total
 
 

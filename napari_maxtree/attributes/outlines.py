@@ -5,6 +5,8 @@ The sums are of whole numbers, so they cancel exactly and in any order.
 
 import math
 from collections.abc import Callable
+from functools import wraps
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,15 +14,36 @@ from napari_maxtree.attributes import crofton
 from napari_maxtree.attributes.quantities import Quantities
 from napari_maxtree.kernels import outline
 from napari_maxtree.kernels.accumulate import SUM, fold
+from napari_maxtree.safety.checks import frozen
 from napari_maxtree.scheduling.passes import Region, Row
 from napari_maxtree.scheduling.team import SPAN
 
 Array = np.ndarray
-# (nodes, keys, moves, out): fills a row for each voxel of a block; see `kernels.outline`.
-FillBlock = Callable[[Array, Array, Array, Array], None]
+# (rows, nodes, keys, table): adds a block's voxels to their rows. All but the table have a margin,
+# where the rows are negative; see `kernels.outline`.
+AddBlock = Callable[[Array, Array, Array, Array], None]
+Formula = Callable[[Quantities], Array]
+_STRETCH = 256
 
 
-def _summed(quantities: Quantities, fill: FillBlock, row: Row) -> Array:
+def kept(formula: Formula) -> Formula:
+    """For what several attributes are made from: it is computed once, and goes with its tree."""
+    known: WeakKeyDictionary[Quantities, Array] = WeakKeyDictionary()
+
+    @wraps(formula)
+    def recall(quantities: Quantities) -> Array:
+        if quantities not in known:
+            known[quantities] = frozen(formula(quantities))
+        return known[quantities]
+
+    return recall
+
+
+def _moves(block: Array) -> Array:
+    return np.array(block.strides) // block.itemsize
+
+
+def _summed(quantities: Quantities, add_block: AddBlock, row: Row) -> Array:
     """Each node's sum of its voxels' rows."""
     passes, shape = quantities.passes, quantities.shape
     # A node of one voxel holds no pair. Under a connectivity mask it may even have a neighbour
@@ -28,16 +51,18 @@ def _summed(quantities: Quantities, fill: FillBlock, row: Row) -> Array:
     holder = np.arange(passes.parent.size, dtype=np.int32)
     np.copyto(holder, passes.parent, where=quantities.area == 1)
 
-    def rows_of(region: Region) -> Array:
+    def add_slab(labels: Array, region: Region, first: int, table: Array) -> None:
         ends = [(span.start, span.stop, length) for span, length in zip(region, shape, strict=True)]
-        around = tuple(slice(max(start - 1, 0), stop + 1) for start, stop, _ in ends)
-        margin = [(int(start == 0), int(stop == length)) for start, stop, length in ends]
-        nodes = np.pad(passes.node_map[around], margin, constant_values=-1)
-        flat = nodes.ravel()
-        keys = np.where(flat < 0, -1, holder[flat]).astype(np.int64) << 32 | np.arange(flat.size)
-        out = np.zeros((*nodes.shape, row[0]), row[1])
-        fill(flat, keys, np.array(nodes.strides) // nodes.itemsize, out.reshape(flat.size, -1))
-        return out[(slice(1, -1),) * len(shape)].reshape(-1, row[0])
+        around = passes.node_map[
+            tuple(slice(max(start - 1, 0), stop + 1) for start, stop, _ in ends)
+        ]
+        rows, nodes = np.full((2, *np.add(labels.shape, 2)), -1, np.int32)
+        np.subtract(labels, first, out=rows[(slice(1, -1),) * len(shape)])
+        inside = (slice(int(a == 0), -1 if b == length else None) for a, b, length in ends)
+        nodes[tuple(inside)] = around
+        keys = np.empty(nodes.size, np.int64)
+        outline.make_keys(nodes.reshape(-1), holder, keys)
+        add_block(rows.reshape(-1), nodes, keys, table)
 
     def add(labels: Array, region: Region, first: int, table: Array) -> None:
         # A tree without blocks hands over the whole image, which is taken in slabs.
@@ -45,7 +70,7 @@ def _summed(quantities: Quantities, fill: FillBlock, row: Row) -> Array:
         for start in range(0, len(labels), planes):
             part = labels[start : start + planes]
             slab = (slice(offset + start, offset + start + len(part)), *region[1:])
-            fold(rows_of(slab), part.reshape(-1), first, table, SUM)
+            add_slab(part, slab, first, table)
 
     return passes.up_from_voxels(add, row, SUM, lambda table: table)
 
@@ -57,14 +82,16 @@ def perimeter(quantities: Quantities) -> Array:
     weights = [round(weight / unit) for _, weight in lines]
     flat = not quantities.passes.parent.any()
 
-    def fill(nodes: Array, keys: Array, moves: Array, out: Array) -> None:
+    def add(rows: Array, nodes: Array, keys: Array, table: Array) -> None:
+        moves, out = _moves(nodes), np.zeros(keys.size, np.int64)
         for (step, _), weight in zip(lines, weights, strict=True):
-            outline.add_joined(keys, (moves * step)[np.flatnonzero(step)], weight, flat, out.ravel())
+            outline.add_joined(keys, (moves * step)[np.flatnonzero(step)], weight, flat, out)
+        fold(out.reshape(-1, 1), frozen(rows), 0, table, SUM)
 
     def crossed(joined: Array, area: Array) -> Array:
         return (area.astype(np.int64) * sum(weights) - joined[:, 0] * (area > 1)) * (2 * unit)
 
-    joined = _summed(quantities, fill, (1, np.int64))
+    joined = _summed(quantities, add, (1, np.int64))
     joined[0] = np.prod(quantities.shape - np.abs([step for step, _ in lines]), axis=1) @ weights
     return quantities.passes.each(crossed, joined, quantities.area)
 
@@ -89,6 +116,7 @@ def _grain(rungs: Array, node_map: Array) -> float:
     return math.ldexp(1.0, max(math.frexp(typical)[1] - 24, -1000))
 
 
+@kept
 def edge_contrast(quantities: Quantities) -> Array:
     """The mean fall across the faces between a node and the rest of the image."""
     rungs = quantities.rungs()
@@ -98,10 +126,12 @@ def edge_contrast(quantities: Quantities) -> Array:
     whole = 2.0**20  # the largest face
     flat = not quantities.passes.parent.any()
 
-    def fill(nodes: Array, keys: Array, moves: Array, out: Array) -> None:
-        values = rungs[nodes]
-        for move, face in zip(moves, faces, strict=True):
-            outline.add_faces(keys, values, move, np.ceil(face * whole), face / grain, flat, out)
+    sizes = np.tile(np.stack([np.ceil(faces * whole), faces / grain], axis=1), (2, 1))
+
+    def add(rows: Array, nodes: Array, keys: Array, table: Array) -> None:
+        moves, values = _moves(nodes), rungs.take(nodes.reshape(-1), mode="clip")
+        both, scratch = np.concatenate([moves, -moves]), np.empty((4, _STRETCH))
+        outline.add_faces(rows, keys, values, both, sizes, flat, scratch, table)
 
     def mean(sums: Array, area: Array) -> Array:
         size = (sums[:, outline.ENDS] - sums[:, outline.JOINED] * (area > 1)) / whole
@@ -109,4 +139,4 @@ def edge_contrast(quantities: Quantities) -> Array:
         fall = np.where(np.abs(fall) < outline.INFINITE, fall, fall * np.inf)
         return np.where(size > 0, fall / size * grain, 0.0)
 
-    return quantities.passes.each(mean, _summed(quantities, fill, (4, float)), quantities.area)
+    return quantities.passes.each(mean, _summed(quantities, add, (4, float)), quantities.area)

@@ -3,20 +3,21 @@
 import numpy as np
 
 from napari_maxtree.attributes import moments
-from napari_maxtree.attributes.outlines import edge_contrast
+from napari_maxtree.attributes.outlines import edge_contrast, kept
 from napari_maxtree.attributes.quantities import Quantities
 from napari_maxtree.kernels.geometry import NON_COMPACTNESS, SPARSENESS
 
 Array = np.ndarray
 # A blurred edge takes about this many voxels to rise.
 _EDGE_WIDTH = 3
+_stability = kept(Quantities.stability)
 
 
 def distinctness(quantities: Quantities) -> Array:
     """Noise has sharp outlines that are not stable, and a slope stable ones that are not sharp."""
     return quantities.passes.each(
         lambda stability, edge: np.minimum(stability, _EDGE_WIDTH * edge),
-        quantities.stability(),
+        _stability(quantities),
         edge_contrast(quantities),
     )
 
@@ -40,6 +41,6 @@ def objectness(quantities: Quantities) -> Array:
         size = area**0.75 * (1 - area / quantities.area[0])
         return np.fmax(edge * sharpness * (height + stability) ** 2 * size / ragged, 0)
 
-    columns = edge_contrast(quantities), quantities.height(), quantities.stability()
+    columns = edge_contrast(quantities), quantities.height(), _stability(quantities)
     ragged = quantities.sums(layout, raggedness)
     return quantities.passes.each(score, *columns, quantities.area, ragged)

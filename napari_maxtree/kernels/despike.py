@@ -49,18 +49,29 @@ def _ordered(a: float, b: float) -> tuple[float, float]:
 
 
 @helper
+def _top_two(one: Any, other: Any) -> Any:
+    """Of two pairs in rising order."""
+    lesser, best = _ordered(one[1], other[1])
+    return _ordered(lesser, _ordered(one[0], other[0])[1])[1], best
+
+
+@helper
+def _bottom_two(one: Any, other: Any) -> Any:
+    least, greater = _ordered(one[0], other[0])
+    return least, _ordered(greater, _ordered(one[1], other[1])[0])[0]
+
+
+@helper
 def _is_plain(above: Array, row: Array, below: Array, x: int, ratio: float) -> bool:
-    """A quick proof for most inner voxels: pairs of neighbours bound the range from within."""
+    """A quick proof for most inner voxels: the range in their plane lies within the whole."""
     left, own, right = ix(x - 1), ix(x), ix(x + 1)
-    a, e = _ordered(f64(row[left]), f64(row[right]))
-    b, f = _ordered(f64(above[left]), f64(below[right]))
-    c, g = _ordered(f64(above[own]), f64(below[own]))
-    d, h = _ordered(f64(above[right]), f64(below[left]))
-    high = _ordered(_ordered(a, b)[1], _ordered(c, d)[1])[1]
-    low = _ordered(_ordered(e, f)[0], _ordered(g, h)[0])[0]
-    allowed, value = ratio * _ordered(high - low, 0.0)[1], f64(row[own])
-    all_finite = abs(a + b + c + d + e + f + g + h) < math.inf
-    return all_finite & (value - high <= allowed) & (low - value <= allowed)
+    a, b = _ordered(row[left], row[right]), _ordered(above[left], below[right])
+    c, d = _ordered(above[own], below[own]), _ordered(above[right], below[left])
+    high = f64(_top_two(_top_two(a, b), _top_two(c, d))[0])
+    low = f64(_bottom_two(_bottom_two(a, b), _bottom_two(c, d))[1])
+    allowed, value = ratio * (high - low), f64(row[own])
+    total = a[0] + a[1] + b[0] + b[1] + c[0] + c[1] + d[0] + d[1]
+    return (total - total == 0) & (value - high <= allowed) & (low - value <= allowed)
 
 
 @kernel

@@ -2,48 +2,77 @@
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import helper, kernel
+from napari_maxtree.kernels.jit import helper, ix, kernel, select
 
 Array = np.ndarray
 
 
+@kernel
+def start_squares(labels: Array, start: int, stop: int, weight: float, squares: Array) -> None:
+    """Squared distances along the first of two axes, for the columns from `start` to `stop`.
+
+    `weight` is its squared spacing. They are inf where a label fills its column.
+    """
+    one, last = np.float32(1), len(labels) - 1
+    for k in range(start, stop):
+        squares[0, ix(k)] = np.inf
+    for row in range(1, last + 1):
+        for k in range(start, stop):
+            is_same = labels[row, ix(k)] == labels[row - 1, ix(k)]
+            squares[row, ix(k)] = select(is_same, squares[row - 1, ix(k)] + one, one)
+    for row in range(last - 1, -1, -1):
+        for k in range(start, stop):
+            is_same = labels[row, ix(k)] == labels[row + 1, ix(k)]
+            onward, own = squares[row + 1, ix(k)] + one, squares[row, ix(k)]
+            squares[row, ix(k)] = select(is_same, select(onward < own, onward, own), one)
+    for row in range(last + 1):
+        for k in range(start, stop):
+            steps = np.float64(squares[row, ix(k)])
+            squares[row, ix(k)] = select(labels[row, ix(k)] != 0, weight * (steps * steps), 0.0)
+
+
 @helper
 def _lower_envelope(line: Array, start: int, stop: int, weight: float, scratch: Array) -> None:
-    """Felzenszwalb and Huttenlocher's pass over one run, with a zero beyond each inner end."""
-    apex, height, begins = scratch[0], scratch[1], scratch[2]
+    """Felzenszwalb and Huttenlocher's pass over one run, with a zero beyond each inner end.
+
+    A parabola begins to be the lowest at `rise / run`, which is compared without dividing.
+    """
+    apex, height, rises, runs = scratch[0], scratch[1], scratch[2], scratch[3]
     count = 0
     for at in range(max(start - 1, 0), min(stop + 1, line.size)):
-        value = np.float64(line[at]) if start <= at < stop else 0.0
+        value = np.float64(line[ix(at)]) if start <= at < stop else 0.0
         if value == np.inf:
             continue
-        crossing = -np.inf
+        rise, run = -np.inf, 1.0
         while count:
-            last = apex[count - 1]
-            crossing = ((value - height[count - 1]) / weight / (at - last) + at + last) / 2
-            if crossing > begins[count - 1]:
+            last = ix(count - 1)
+            apart = weight * (at - apex[last])
+            rise, run = value - height[last] + apart * (at + apex[last]), 2 * apart
+            if rise * runs[last] > rises[last] * run:
                 break
             count -= 1
-        apex[count], height[count], begins[count] = at, value, crossing
+        own = ix(count)
+        apex[own], height[own], rises[own], runs[own] = at, value, rise, run
         count += 1
     k = 0
     for at in range(start, stop if count else start):
-        while k + 1 < count and begins[k + 1] < at:
+        while k + 1 < count and rises[ix(k + 1)] < at * runs[ix(k + 1)]:
             k += 1
-        line[at] = height[k] + weight * (at - apex[k]) ** 2
+        line[ix(at)] = height[ix(k)] + weight * (at - apex[ix(k)]) ** 2
 
 
 @kernel
 def spread_squares(labels: Array, squares: Array, weight: float, scratch: Array) -> None:
     """Extend squared distances along the last of three axes, whose squared spacing is `weight`.
 
-    They start as inf on labelled voxels. `scratch` has 3 rows as long as that axis.
+    They come from `start_squares`. `scratch` has 4 rows as long as that axis.
     """
     length = labels.shape[2]
     for i in range(labels.shape[0]):
         for j in range(labels.shape[1]):
             start = 0
             for at in range(1, length + 1):
-                if at == length or labels[i, j, at] != labels[i, j, start]:
+                if at == length or labels[i, j, ix(at)] != labels[i, j, ix(start)]:
                     if labels[i, j, start]:
                         _lower_envelope(squares[i, j], start, at, weight, scratch)
                     start = at

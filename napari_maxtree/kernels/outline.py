@@ -9,7 +9,7 @@ voxels of one node are joined, and the root's sums are not complete.
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import helper, ix, kernel
+from napari_maxtree.kernels.jit import helper, i64, ix, kernel, select
 
 Array = np.ndarray
 ENDS, JOINED, FALL, HUGE_FALL = range(4)
@@ -55,21 +55,61 @@ def add_joined(keys: Array, moves: Array, weight: int, flat: bool, out: Array) -
 
 
 @kernel
+def make_keys(nodes: Array, holder: Array, keys: Array) -> None:
+    for place in range(nodes.size):
+        node = nodes[place]
+        keys[place] = -1 if node < 0 else i64(holder[ix(node)]) << 32 | place
+
+
+@kernel
 def add_faces(
-    keys: Array, rungs: Array, move: int, face: float, scale: float, flat: bool, out: Array
+    rows: Array,
+    keys: Array,
+    rungs: Array,
+    moves: Array,
+    faces: Array,
+    flat: bool,
+    scratch: Array,
+    table: Array,
 ) -> None:
-    """Add the faces across one axis to the columns of `out`, and `scale` × the fall across each."""
-    for p in range(keys.size - move):
-        q = p + move
-        key = min(keys[ix(p)], keys[ix(q)])
-        if key >= 0:
-            out[ix(p), ENDS] += face
-            out[ix(q), ENDS] += face
-            if _key(keys, q, p, flat) >= 0:
-                out[ix(key & _PLACE), JOINED] += 2 * face
-            if rungs[ix(p)] != rungs[ix(q)]:
-                fall = np.rint((rungs[ix(p)] - rungs[ix(q)]) * scale)
-                fall = min(max(fall, -INFINITE), INFINITE)
-                column = FALL if abs(fall) < _HUGE else HUGE_FALL
-                out[ix(p), column] += fall
-                out[ix(q), column] -= fall
+    """Add each voxel's faces, and the falls across them, to its row of the table, if it has one.
+
+    For each of the `moves` to a face neighbour, `faces` has the face's size and a factor for the
+    fall. A stretch of voxels is first summed in `scratch`, by loops that are vectorised.
+    """
+    margin, length = moves[0], scratch.shape[1]
+    for first in range(margin, keys.size - margin, length):
+        count = min(length, keys.size - margin - first)
+        for column in range(4):
+            for k in range(count):
+                scratch[column, ix(k)] = 0
+        for n in range(moves.size):
+            move, face, scale = moves[n], faces[n, 0], faces[n, 1]
+            for k in range(count):
+                own, other = keys[ix(first + k)], keys[ix(first + k + move)]
+                joins = (own < other) & ((not flat) | ((own ^ other) >> 32 == 0))
+                scratch[ENDS, ix(k)] += select(other >= 0, face, 0.0)
+                scratch[JOINED, ix(k)] += select(joins, 2 * face, 0.0)
+            for k in range(count):
+                here, there = rungs[ix(first + k)], rungs[ix(first + k + move)]
+                fall = np.rint((here - there) * scale)
+                fall = select((keys[ix(first + k + move)] >= 0) & (here != there), fall, 0.0)
+                fall = select(fall > INFINITE, INFINITE, select(fall < -INFINITE, -INFINITE, fall))
+                scratch[FALL, ix(k)] += select(abs(fall) < _HUGE, fall, 0.0)
+                scratch[HUGE_FALL, ix(k)] += select(abs(fall) < _HUGE, 0.0, fall)
+        for k in range(count):
+            row = ix(rows[ix(first + k)])
+            if row < ix(len(table)):
+                for column in range(4):
+                    table[row, column] += scratch[column, ix(k)]
+
+
+@kernel
+def count_joined(labels: Array, runs: Array, offset: int, counts: Array) -> None:
+    """Count by label the voxels of the runs whose neighbour at this offset has the same label."""
+    for k in range(len(runs)):
+        first, joined = runs[k, 0], 0
+        label = labels[ix(first)]
+        for at in range(first + offset, runs[k, 1] + offset):
+            joined += labels[ix(at)] == label
+        counts[ix(label)] += joined

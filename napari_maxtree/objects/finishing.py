@@ -4,13 +4,14 @@ appears in recipes, the panel and the command line.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_maxtree.kernels.basins import note_surroundings
 from napari_maxtree.objects import necks, trimming
 from napari_maxtree.objects.growing import flood, relief_of, within
+from napari_maxtree.objects.stretches import Stretches
 from napari_maxtree.safety import checks
 from napari_maxtree.safety.operations import Operation, Parameter, parameter
 from napari_maxtree.scheduling.team import Team
@@ -28,6 +29,10 @@ class Finish(Operation):
     >>> [isinstance(each(), Finish) for each in (FillHoles, Split)]
     [True, True]
     """
+
+    # Whether it only cuts objects, each by its own voxels and those next to them, and numbers
+    # the parts by their first voxels. Then an object that is as before need not be cut again.
+    cuts_each_alone: ClassVar[bool] = False
 
     def apply(
         self,
@@ -105,15 +110,9 @@ class FillHoles(Finish):
     def _finish(
         self, labels: Array, frame: Array, spacing: Spacing, kind: str, team: Team
     ) -> Array:
-        from scipy import ndimage
-
-        padded = np.pad(labels, 1)
-        gaps, count = ndimage.label(padded == 0)
-        owner = np.zeros(count + 1, np.int32)
-        owner[gaps.flat[[0, -1]]] = -1  # the margin, which is in two pieces in 1D
-        note_surroundings(padded.ravel(), gaps.ravel(), necks.neighbours(gaps.shape, 1)[1], owner)
+        filled = Stretches.of(labels).without_holes()
         team.advance(1.0)
-        return labels + np.maximum(owner, 0)[gaps[(slice(1, -1),) * labels.ndim]]
+        return filled.painted(filled.labels)
 
 
 @dataclass(frozen=True)
@@ -139,6 +138,7 @@ class Split(Finish):
     name = "split"
     label = "Split touching objects"
     hint = "Cuts objects apart where they narrow to a neck."
+    cuts_each_alone = True
     narrowing: float = parameter(
         Parameter("Narrowing", "How much narrower a neck must be. Less splits more.", 0.1, 0, 1),
         0.1,
@@ -150,12 +150,11 @@ class Split(Finish):
     def _finish(
         self, labels: Array, frame: Array, spacing: Spacing, kind: str, team: Team
     ) -> Array:
-        relief = necks.depths(labels, spacing, team, 0.4)
+        relief = necks.Relief(labels, spacing, team)
         if self.valleys:
             with np.errstate(all="ignore"):
-                grey = frame * np.float64(1 if kind == "max" else -1)
-                relief += self.valleys * necks.brightness_as_depth(labels, grey, spacing)
-        return necks.split(labels, relief, spacing, self.narrowing, team)
+                relief.add_brightness(frame, kind, float(self.valleys))
+        return relief.split(float(self.narrowing))
 
 
 _REACH = Parameter("Reach", "How far an object may grow, in voxels of the finest axis.", 5, 0)

@@ -4,9 +4,10 @@ import itertools
 import math
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from napari_maxtree.kernels import basins
-from napari_maxtree.kernels.distance import spread_squares
+from napari_maxtree.kernels.distance import spread_squares, start_squares
 from napari_maxtree.safety.checks import frozen
 from napari_maxtree.scheduling import grid
 from napari_maxtree.scheduling.team import SPAN, Team
@@ -14,16 +15,26 @@ from napari_maxtree.scheduling.team import SPAN, Team
 Array = np.ndarray
 # The grid alone makes the depth along a smooth ridge ripple by about this many voxels.
 _RIPPLE = 0.5
+_STRETCH = 128  # voxels that a kernel takes at once, or skips if all are background
+_SPAN = SPAN // 4
 
 
 def depths(labels: Array, spacing: tuple[float, ...], team: Team, share: float = 0.0) -> Array:
     """Each voxel's distance from the nearest with another label; objects go on past the border."""
     cube = frozen(labels.reshape(grid.as_3d(labels.shape)))
-    squares = np.where(cube, np.float32(np.inf), np.float32(0))
-    for axis, size in enumerate(spacing, 3 - labels.ndim):
-        _spread_along(axis, cube, squares, size**2, team, share / labels.ndim)
-    farthest = math.hypot(*np.multiply(labels.shape, spacing))
-    return np.minimum(np.sqrt(squares, out=squares), farthest, out=squares).reshape(labels.shape)
+    squares, part = np.empty(cube.shape, np.float32), share / labels.ndim
+    columns, lengths = cube.reshape(len(labels), -1), squares.reshape(len(labels), -1)
+    team.spans(
+        lambda start, stop: start_squares(columns, start, stop, float(spacing[0]) ** 2, lengths),
+        columns.shape[1],
+        part,
+        span=max(_SPAN // len(labels), _STRETCH),
+    )
+    for axis, size in enumerate(spacing[1:], 4 - labels.ndim):
+        _spread_along(axis, cube, squares, size**2, team, part)
+    flat, farthest = squares.reshape(-1), math.hypot(*np.multiply(labels.shape, spacing))
+    team.spans(lambda a, b: np.minimum(np.sqrt(flat[a:b]), farthest, out=flat[a:b]), flat.size)
+    return squares.reshape(labels.shape)
 
 
 def _spread_along(
@@ -34,10 +45,10 @@ def _spread_along(
     labels, squares = labels.transpose(order), squares.transpose(order)
 
     def spread(start: int, stop: int) -> None:
-        scratch = np.empty((3, labels.shape[2]))
+        scratch = np.empty((4, labels.shape[2]))
         spread_squares(labels[start:stop], squares[start:stop], weight, scratch)
 
-    team.spans(spread, len(labels), share, span=max(1, SPAN // 4 // labels[0].size))
+    team.spans(spread, len(labels), share, span=max(1, _SPAN // labels[0].size))
 
 
 def neighbours(shape: tuple[int, ...], connectivity: int) -> tuple[Array, Array]:
@@ -47,57 +58,81 @@ def neighbours(shape: tuple[int, ...], connectivity: int) -> tuple[Array, Array]
     return steps, steps @ [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
 
 
-def brightness_as_depth(labels: Array, grey: Array, spacing: tuple[float, ...]) -> Array:
-    """How far inside its object each voxel would lie if the slope at the outline went on.
-
-    Greys count only up to a little above the object's mean, lest bright spots split it.
-    """
-    if labels.max() > labels.size:
-        labels = np.searchsorted(np.union1d(labels, 0), labels).astype(np.int32)
-    finite = np.isfinite(grey)
-    grey = np.where(finite, grey - grey.flat[np.argmax(finite & (labels > 0))], np.nan)
-    padded, sums = np.pad(labels, 1), np.zeros((labels.max() + 1, 6))
-    steps, offsets = neighbours(padded.shape, 1)
-    around = np.pad(grey, 1, constant_values=np.nan)
-    basins.add_greys(padded.ravel(), around.ravel(), offsets, 1 / (np.abs(steps) @ spacing), sums)
-    (mean, square), (outline, slope) = sums.T[1:3] / sums[:, 0], sums.T[4:] / sums[:, 3]
-    inside, out = np.flatnonzero(labels), np.zeros(labels.shape, np.float32)
-    own, most = labels.flat[inside], mean + np.minimum(np.sqrt(np.abs(square - mean**2)), slope)
-    depth = (np.fmin(grey.flat[inside], most[own]) - outline[own]) / slope[own]
-    out.flat[inside] = np.nan_to_num(depth.astype(np.float32), posinf=0, neginf=0)
-    return out
+def _framed(image: Array, value: float, dtype: DTypeLike) -> Array:
+    """With a margin of one voxel, and flat."""
+    out = np.empty(np.add(image.shape, 2), dtype)
+    out[(slice(1, -1),) * image.ndim] = image
+    for axis in range(image.ndim):
+        out[(*[slice(None)] * axis, slice(None, None, out.shape[axis] - 1))] = value
+    return out.reshape(-1)
 
 
-def split(
-    labels: Array, relief: Array, spacing: tuple[float, ...], narrowing: float, team: Team
-) -> Array:
-    """New labels, cut where the relief is lower by the share `narrowing` than on both sides."""
-    relief = np.pad(relief, 1)
-    shape, inner = relief.shape, (slice(1, -1),) * labels.ndim
-    flat, relief = np.pad(labels, 1).ravel(), relief.ravel()
-    steps, offsets = neighbours(shape, labels.ndim)
-    lengths = np.linalg.norm(steps * spacing, axis=1)
-    summit = np.empty(flat.size, np.int32 if flat.size < 2**31 else np.int64)
+class Relief:
+    """Each voxel's depth in its object. It can be split once."""
 
-    def climb(start: int, stop: int) -> None:
-        basins.point_uphill(start, stop, flat, relief, offsets, lengths, summit)
+    def __init__(self, labels: Array, spacing: tuple[float, ...], team: Team) -> None:
+        self._shape, self._spacing, self._team = tuple(np.add(labels.shape, 2)), spacing, team
+        self._heights = _framed(depths(labels, spacing, team, 0.4), 0, np.float32)
+        self._labels = _framed(labels, 0, np.int32)
 
-    def crossings(start: int, stop: int) -> Array:
-        arguments = start, stop, flat, summit, offsets[offsets > 0]
-        pairs = np.empty((stop - start, 2), summit.dtype)
-        count = basins.list_crossings(*arguments, pairs)
-        if count > len(pairs):
-            pairs = np.empty((count, 2), summit.dtype)
-            basins.list_crossings(*arguments, pairs)
-        return pairs[:count].copy()
+    def add_brightness(self, frame: Array, kind: str, weight: float) -> None:
+        """Add how deep each voxel would lie if the slope at its object's outline went on.
 
-    team.spans(climb, flat.size, 0.3)
-    basins.flatten(summit)
-    pairs = np.concatenate(team.spans(crossings, flat.size, 0.2))
-    passes = np.minimum(relief[pairs[:, 0]], relief[pairs[:, 1]])
-    order = np.argsort(-passes, kind="stable")
-    basins.join_hills(pairs[order], passes[order], relief, narrowing, _RIPPLE, summit)
-    number, out = np.zeros((2, flat.size), np.int32)
-    basins.number_by_first(flat, summit, number, out)
-    team.advance(0.1)
-    return out.reshape(shape)[inner].copy()
+        Greys count only up to a little above the object's mean, lest bright spots split it.
+        """
+        labels, team, heights = self._labels, self._team, self._heights
+        if labels.max() > labels.size:
+            labels = np.searchsorted(np.unique(labels), labels).astype(np.int32)
+        grey = _framed(frame, np.nan, np.float32 if np.can_cast(frame.dtype, "f4") else float)
+        if kind == "min":
+            np.negative(grey, out=grey)
+        steps, offsets = neighbours(self._shape, 1)
+        faces, numbers = 1 / (np.abs(steps) @ self._spacing), np.arange(labels.max() + 1)
+        # A label is summed by one thread, so their number changes no sum.
+        parts = min(team.workers, 1 + labels.size // SPAN)
+
+        def summed(part: int) -> Array:
+            own, sums = (numbers % parts == part) & (numbers > 0), np.zeros((numbers.size, 7))
+            basins.add_greys(labels, grey, offsets, faces, own, sums)
+            return sums
+
+        origin, voxels, greys, squares, around, rim, fall = sum(team.map(summed, range(parts))).T
+        mean, slope = greys / voxels, fall / around
+        top = mean + np.minimum(np.sqrt(np.abs(squares / voxels - mean**2)), slope)
+        ramps = np.stack([origin, top, rim / around, slope], axis=1)
+        team.spans(
+            lambda a, b: basins.add_brightness(labels[a:b], grey[a:b], ramps, weight, heights[a:b]),
+            labels.size,
+        )
+
+    def split(self, narrowing: float) -> Array:
+        """New labels, cut where the relief is lower by the share `narrowing` than on both sides."""
+        labels, heights, team = self._labels, self._heights, self._team
+        steps, offsets = neighbours(self._shape, len(self._shape))
+        nearness = (1 / np.linalg.norm(steps * self._spacing, axis=1)).astype(np.float32)
+        summit = np.empty(labels.size, np.int32 if labels.size < 2**31 else np.int64)
+        margin = int(offsets[-1])
+
+        def climb(start: int, stop: int) -> None:
+            span, scratch = (margin + start, margin + stop), np.empty(_STRETCH, np.float32)
+            basins.point_uphill(*span, labels, heights, offsets, nearness, scratch, summit)
+
+        def crossings(start: int, stop: int) -> tuple[Array, Array]:
+            given = margin + start, margin + stop, labels, heights, summit, offsets[offsets > 0]
+            room, count = 1 + (stop - start) // 16, -1
+            while count < 0:
+                room *= 4
+                pairs, passes = np.empty((room, 2), summit.dtype), np.empty(room, np.float32)
+                scratch, recent = np.empty(_STRETCH, np.int32), np.full(1 << 13, -1, np.int32)
+                count = basins.list_passes(*given, scratch, recent, pairs, passes)
+            return pairs[:count].copy(), passes[:count].copy()
+
+        inner = labels.size - 2 * margin
+        team.spans(climb, inner, 0.2)
+        team.spans(lambda a, b: basins.point_at_summits(a, b, labels, summit), labels.size, 0.1)
+        pairs, passes = map(np.concatenate, zip(*team.spans(crossings, inner, 0.2), strict=True))
+        order = np.argsort(-passes, kind="stable")
+        basins.join_hills(pairs[order], passes[order], heights, narrowing, _RIPPLE, summit)
+        basins.number_by_first(labels, summit, np.zeros(labels.size, np.int32))
+        team.advance(0.1)
+        return labels.reshape(self._shape)[(slice(1, -1),) * len(self._shape)].copy()

@@ -8,6 +8,8 @@ import numpy as np
 from napari_maxtree.filters import residue
 from napari_maxtree.filters.masks import connectivity_mask
 from napari_maxtree.objects.corrections import corrected
+from napari_maxtree.objects.finisher import Finisher
+from napari_maxtree.objects.stretches import Stretches
 from napari_maxtree.recipe.criteria import Criterion
 from napari_maxtree.recipe.labelling import LABELLINGS, Candidates, passing
 from napari_maxtree.recipe.marks import Marks, centred_in, touched
@@ -71,9 +73,11 @@ class Outputs:
         workers: int | None = None,
         progress: Progress | None = None,
         marks: Marks | None = None,
+        finisher: Finisher | None = None,
     ) -> None:
         self.recipe, self.tree, self.frame, self.marks = recipe, tree, frame, marks or Marks()
         self._workers, self._progress = workers, progress
+        self._finisher = finisher or Finisher(frame, tree.spacing, tree.kind)
         self._made: dict[str, np.ndarray] = {}
         self._lock = threading.RLock()
 
@@ -84,9 +88,14 @@ class Outputs:
             return self._made[output]
 
     def reuse(self, earlier: "Outputs") -> None:
-        """Take over the finished objects, if only size limits, region or corrections differ."""
-        made, mine, theirs = dict(earlier._made), self._finding(), earlier._finding()
-        if self.recipe.whole_objects and earlier.tree is self.tree and mine == theirs:
+        """Take over the finished objects, if only size limits, region or corrections differ.
+
+        Otherwise, those that turn out to be the same are still not split again.
+        """
+        if earlier.tree is not self.tree:
+            return
+        made, self._finisher = dict(earlier._made), earlier._finisher
+        if self.recipe.whole_objects and self._finding() == earlier._finding():
             self._made |= {name: made[name] for name in made.keys() & {"nodes", "finished"}}
 
     def criterion(self) -> tuple[str | np.ndarray, float | None, float | None]:
@@ -151,22 +160,23 @@ class Outputs:
         for at, finish in enumerate(recipe.finish):
             part = share(self._progress, at / len(recipe.finish), (at + 1) / len(recipe.finish))
             with Team(self._workers, part) as team:
-                labels = finish.apply(labels, self.frame, tree.spacing, recipe.kind, team)
+                labels = self._finisher.apply(finish, labels, team)
         return labels
 
     def _labels(self) -> np.ndarray:
         labels, marks, recipe = self["finished"], self.marks, self.recipe
         if recipe.finish or recipe.whole_objects or marks.region is not None:
-            kept = _sized(labels, self._size_limits(), self.tree.spacing)
+            stretches = Stretches.of(labels)
+            kept = _sized(stretches, self._size_limits(), self.tree.spacing)
             if marks.region is not None:
                 kept &= centred_in(labels, marks.region)
             if marks.seed is not None and recipe.whole_objects:
                 kept &= touched(labels, marks.seed)
             self._made["numbers"] = _numbers(kept)
-            labels = self._made["numbers"][labels]
+            labels = stretches.painted(self._made["numbers"][stretches.labels])
         if marks.corrections:
             labels, is_changed = corrected(labels, marks.corrections)
-            kept = _sized(labels, [], ())
+            kept = _sized(Stretches.of(labels), [], ())
             self._made["corrected"] = is_changed[: kept.size][kept]
             labels = _numbers(kept)[labels]
         return labels
@@ -177,10 +187,11 @@ def _numbers(kept: np.ndarray) -> np.ndarray:
     return (np.cumsum(kept) * kept).astype(np.int32)
 
 
-def _sized(labels: np.ndarray, limits: list[Criterion], spacing: tuple[float, ...]) -> np.ndarray:
+def _sized(labels: Stretches, limits: list[Criterion], spacing: tuple[float, ...]) -> np.ndarray:
     """Whether the object of each number is of a fitting size."""
-    area = np.bincount(labels[labels > 0], minlength=1)
+    area = labels.totals()
     kept = area > 0
+    kept[0] = False
     for each in limits:
         size = area if each.attribute == "area" else area * math.prod(spacing)
         low, high = bounds(each.low, each.high)

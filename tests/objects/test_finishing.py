@@ -57,6 +57,51 @@ def test_splitting_loses_no_voxel_and_joins_no_objects():
             assert ndimage.label(parts == k, np.ones((3,) * ndim))[1] == 1
 
 
+def slow_split(labels, spacing, narrowing):
+    """Every voxel climbs, and then every pair of neighbours, highest first, may join two hills."""
+    relief, voxels = necks.depths(labels, spacing, Team(1)), list(map(tuple, np.argwhere(labels)))
+    steps, up, pairs = necks.neighbours(labels.shape, labels.ndim)[0], dict.fromkeys(voxels), []
+    for p in voxels:
+        near = [q for q in map(tuple, p + steps) if q in up and labels[q] == labels[p]]
+        pairs += [(p, q) for q in near if q > p]
+        ways = [q for q in near if relief[q] > relief[p] or (relief[q] == relief[p] and q < p)]
+        far = np.linalg.norm(np.subtract(ways or [p], p) * spacing, axis=1)
+        slopes = [(relief[q] - relief[p]) / length for q, length in zip(ways, far, strict=False)]
+        up[p] = ways[np.argmax(slopes)] if ways else p
+
+    def top(p):
+        return p if up[p] == p else top(up[p])
+
+    for p, q in sorted(pairs, key=lambda pair: -min(relief[each] for each in pair)):
+        high, low = sorted((top(p), top(q)), key=lambda each: -relief[each])
+        if relief[low] - min(relief[p], relief[q]) < max(narrowing * relief[low], 0.5):
+            up[low] = high
+    out, numbers = np.zeros_like(labels), {}
+    for p in voxels:
+        out[p] = numbers.setdefault(top(p), len(numbers) + 1)
+    return out
+
+
+@pytest.mark.parametrize("shape", [(200,), (40, 50), (9, 14, 16)])
+def test_splitting_equals_its_slow_definition(shape):
+    rng = np.random.default_rng(4)
+    for narrowing in (0, 0.1, 0.3):
+        field = ndimage.gaussian_filter(rng.normal(size=shape), 1.5)
+        labels = np.digitize(field, [-0.05, 0]).astype(np.int32)
+        spacing = tuple(rng.permutation([1, 1.37, 2.11][: len(shape)]))
+        found = objects.Split(narrowing).apply(labels, field, spacing)
+        np.testing.assert_array_equal(found, slow_split(labels, spacing, narrowing))
+
+
+def test_splitting_does_not_depend_on_the_number_of_threads():
+    field = ndimage.gaussian_filter(np.random.default_rng(5).normal(size=(800, 900)), 3)
+    labels, split = ndimage.label(field > 0)[0], objects.Split(0.07, 0.3)
+    with Team(3) as team:
+        parts = split.apply(labels, field, team=team)
+    np.testing.assert_array_equal(parts, split.apply(labels, field, team=Team(1)))
+    assert parts.max() > labels.max()
+
+
 @pytest.mark.parametrize("spacing", [(1, 1), (3, 1), (1, 1, 1), (3, 1, 1)])
 def test_two_balls_are_cut_at_their_neck(spacing):
     rest = [15] * (len(spacing) - 1)

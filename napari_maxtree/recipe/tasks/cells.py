@@ -49,6 +49,7 @@ def _cells(sample: Sample) -> Suggestion:
         Criterion("diameter", rounded(smallest, 2)),
     ]
     recipe = Recipe(criteria, before=look.steps, labels="leaves", finish=[GrowToWalls()])
+    look.offer(sample)
     return Suggestion(recipe, note)
 
 

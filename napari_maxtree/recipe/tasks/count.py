@@ -1,6 +1,7 @@
 """The tasks that find blobs, such as nuclei: the clearest outlines, measured by a typical one."""
 
 import math
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,16 @@ from napari_maxtree.attributes import label_perimeters, roundness
 from napari_maxtree.filters.rescaling import TOP
 from napari_maxtree.filters.steps import Smooth
 from napari_maxtree.objects import FillHoles, Finish, Split
+from napari_maxtree.objects.finisher import Finisher
+from napari_maxtree.objects.stretches import Stretches
 from napari_maxtree.recipe.core import Recipe
 from napari_maxtree.recipe.criteria import Criterion
+from napari_maxtree.recipe.head_start import Ready
 from napari_maxtree.recipe.labelling import passing
 from napari_maxtree.recipe.tasks import estimates, survey
 from napari_maxtree.recipe.tasks.survey import Look, Survey, weighted_median
 from napari_maxtree.recipe.tasks.task import Sample, Suggestion, Task, rounded
+from napari_maxtree.scheduling.team import Team
 from napari_maxtree.tree import Tree
 
 # The least distinctness and the least size, as shares of a typical object's.
@@ -92,33 +97,40 @@ def _smallest(typical_area: float) -> Criterion:
     return Criterion("area", max(int(rounded(_SMALLEST * typical_area, 2)), _SPECK))
 
 
-def _finishing(labels: np.ndarray, look: Look) -> tuple[list[Finish], np.ndarray]:
+def _finishing(labels: np.ndarray, ready: Ready) -> tuple[list[Finish], np.ndarray]:
     """The finishes that leave clearly the rounder objects, and those objects.
 
     Holes may lie in the objects, or between those of a clump, where they show its necks.
     """
-    tree, trials = look.tree, []
-    for order in ([FillHoles(), _SPLIT], [_SPLIT, FillHoles()]):
-        done = labels
-        for finish in order:
-            done = finish.apply(done, look.frame, tree.spacing, tree.kind)
-        areas = np.bincount(done.ravel())[1:]
-        if tree.ndim == 1 or not areas.size:
-            return order, done
-        around = label_perimeters(done, tree.spacing)[1:]
+    tree, orders = ready.tree, ([FillHoles(), _SPLIT], [_SPLIT, FillHoles()])
+
+    def finished(order: list[Finish], finisher: Finisher) -> np.ndarray:
+        with Team() as team:
+            return finisher.apply(order[1], finisher.apply(order[0], labels, team), team)
+
+    def mean_roundness(done: np.ndarray) -> float:
+        areas, around = Stretches.of(done).totals()[1:], label_perimeters(done, tree.spacing)[1:]
         shapes = roundness(areas * math.prod(tree.spacing), around, tree.ndim)
-        trials.append((np.average(shapes, weights=areas), order, done))
-    return trials[int(trials[1][0] > 1.1 * trials[0][0])][1:]
+        return float(np.average(shapes, weights=areas))
+
+    usual = finished(orders[0], ready.finisher)
+    if tree.ndim == 1 or np.count_nonzero(usual) == np.count_nonzero(labels):  # no holes
+        return orders[0], usual
+    other = finished(orders[1], copy(ready.finisher))
+    with Team() as team:
+        first, second = team.map(mean_roundness, [usual, other])
+    return (orders[1], other) if second > 1.1 * first else (orders[0], usual)
 
 
 def _note(blobs: Blobs, found: bool | np.bool_) -> str:
     """Says if there is nothing, or if the background seems to have been taken for the objects."""
     kind = blobs.look.tree.kind
     these, those = ("bright", "dark") if kind == "max" else ("dark", "bright")
-    frame = blobs.look.frame * (1 if kind == "max" else -1)
+    frame, sign = blobs.look.frame, 1 if kind == "max" else -1
     rim = np.concatenate([frame.take([0, -1], axis).ravel() for axis in range(frame.ndim)])
-    values, middle = estimates.values(frame), min(map(estimates.background, (frame, rim)))
-    least, most = np.quantile(values, [0.005, 0.995]) if values.size else (0, 0)
+    values = sign * estimates.values(frame)
+    least, middle, most = np.quantile(values, [0.005, 0.5, 0.995]) if values.size else (0, 0, 0)
+    middle = min(middle, sign * estimates.background(rim))
     if middle - least > 3 * (most - middle):
         return f"The objects seem to be {those}, but {these} ones were looked for."
     return "" if found else f"No such {these} object stands out from the noise."
@@ -128,15 +140,18 @@ def _count(sample: Sample) -> Suggestion:
     blobs = _typical(sample)
     tree, distinct = blobs.look.tree, Criterion("distinctness", rounded(blobs.faintest, 2))
     chosen = tree.best(tree.attribute(_SCORE) * tree.passes("distinctness", distinct.low))
-    finish, labels = _finishing(tree.labels(chosen), blobs.look)
+    ready, whole = blobs.look.ready, tree.labels(chosen)
+    finish, labels = _finishing(whole, ready)
     # The size comes from finished objects, since a blob may be a clump or a spot in a nucleus.
-    clarity = tree.paint(tree.inherit(_clarity(tree), chosen))
-    areas, totals = (np.bincount(labels.ravel(), each)[1:] for each in (None, clarity.ravel()))
+    parts = Stretches.of(labels, whole)
+    clarity = tree.inherit(_clarity(tree), chosen)[parts.read(tree.node_map)]
+    areas, totals = parts.totals()[1:], parts.totals(clarity)[1:]
     weights = totals / areas ** (1 / tree.ndim)  # so that one giant does not decide
     smallest = _smallest(weighted_median(areas, weights))
     recipe = Recipe(
         [distinct, smallest], before=blobs.look.steps, labels="best", score=_SCORE, finish=finish
     )
+    blobs.look.offer(sample)
     return Suggestion(recipe, _note(blobs, (areas >= _SPECK).any()))
 
 

@@ -20,9 +20,12 @@ def patches(frame: np.ndarray) -> np.ndarray:
     height = min(_SIDE, frame.shape[1])
     width = min(_SIDE**2 // height, frame.shape[2])
     grid = (len(frame), frame.shape[1] // height, frame.shape[2] // width)
-    z, y, x = (at[:, None, None] for at in np.unravel_index(_spread_over(math.prod(grid)), grid))
-    tiles = frame[z, y * height + np.arange(height)[:, None], x * width + np.arange(width)]
-    return np.where(np.isfinite(tiles), tiles.astype(float), np.nan)
+    z, y, x = np.unravel_index(_spread_over(math.prod(grid)), grid)
+    cut = frame[:, : grid[1] * height, : grid[2] * width]
+    tiles = cut.reshape(*grid[:2], height, grid[2], width)[z, y, :, x].astype(float)
+    if frame.dtype.kind == "f":
+        tiles[np.isinf(tiles)] = np.nan
+    return tiles
 
 
 def _spread_over(count: int) -> np.ndarray:

@@ -6,8 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from napari_maxtree.filters.boxes import box_filter
 from napari_maxtree.filters.rescaling import TOP
 from napari_maxtree.filters.steps import Despike, Rescale, Smooth
+from napari_maxtree.recipe import head_start
 from napari_maxtree.recipe.shares import share
 from napari_maxtree.recipe.tasks import estimates
 from napari_maxtree.recipe.tasks.excerpt import busiest
@@ -22,17 +24,21 @@ _HEADROOM = 16  # the window's range takes this part of 16 bits; the rest is for
 
 def to_16_bits(frame: Array, part: Array, kind: str) -> Rescale:
     """From the frame's background to well beyond the strongest structure in its part."""
-    from scipy import ndimage
-
     sign = 1 if kind == "max" else -1
     # The frame still has its dead pixels.
     samples = ((sign * estimates.values(frame), 0.02), (sign * estimates.values(part), 0.001))
     bases = [np.quantile(known, lowest, method="lower") for known, lowest in samples if known.size]
     base = float(min(bases, default=0))
-    rise = np.nan_to_num(sign * part.astype(float) - base, copy=False, posinf=0, neginf=0)
-    # No cluster of hot pixels outlasts an erosion.
-    span = float(ndimage.minimum_filter(rise, 3).max())
-    span = span if span > 0 else max(float(rise.max()), 0) or max(abs(base), 1)
+    if part.dtype.kind == "f":
+        part = np.where(np.isfinite(part), part, part.dtype.type(sign * base))
+
+    def rise(image: Array) -> float:
+        found = sign * float(image.max() if kind == "max" else image.min()) - base
+        return found if math.isfinite(found) else 0.0
+
+    with Team() as team:  # no cluster of hot pixels outlasts an erosion
+        span = rise(box_filter(part, [1] * part.ndim, [kind != "max"], team))
+    span = span if span > 0 else max(rise(part), 0) or max(abs(base), 1)
     return Rescale(*sorted((sign * base, sign * (base + _HEADROOM * span))))
 
 
@@ -82,6 +88,15 @@ class Look:
     frame: Array
     tree: Tree
     noise: float  # what is left of it
+
+    @cached_property
+    def ready(self) -> head_start.Ready:
+        return head_start.Ready.of(self.tree, self.frame)
+
+    def offer(self, sample: Sample) -> None:
+        """Spare the next run this work, if the window is the sample's whole frame."""
+        if self.frame.shape == sample.frame.shape:
+            head_start.offer(sample.frame, self.steps, self.ready)
 
 
 @dataclass(frozen=True, eq=False)

@@ -82,7 +82,9 @@ class Trees:
             if built := self.peek(index):
                 return built
             began = time.perf_counter()
-            tree, frame = build_frame(self.settings, self.stage, self.frames, index, None, progress)
+            tree, frame, _ = build_frame(
+                self.settings, self.stage, self.frames, index, None, progress
+            )
             built = Built(tree, frame, time.perf_counter() - began)
             self.put(index, built)
             return built
