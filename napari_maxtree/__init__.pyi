@@ -44,6 +44,7 @@ from .objects.finishing import Split as Split
 from .objects.finishing import Trim as Trim
 from .recipe import Criterion as Criterion
 from .recipe import Recipe as Recipe
+from .recipe.chunk_counts import count_blocks as count_blocks
 from .recipe.tasks.table import TASKS as TASKS
 from .recipe.tasks.table import NothingFound as NothingFound
 from .recipe.tasks.table import suggest as suggest

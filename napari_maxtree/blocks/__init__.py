@@ -1,7 +1,8 @@
-"""Exact filtering of arrays larger than memory, chunk by chunk on Dask."""
+"""Exact filtering and counting in arrays larger than memory, chunk by chunk on Dask."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -87,6 +88,21 @@ def filter_by_all(
 ) -> "da.Array":
     """`filter_blocks` for nodes that meet several criteria (attribute, low, high)."""
     array = plain(array)
+    job = checked_job(array, criteria, rule, kind, connectivity, spacing)
+    chunked = as_dask(array, default_chunks(job.shape, array.dtype))
+    from napari_maxtree.blocks.graph import filtered
+
+    return filtered(chunked, replace(job, residue=residue))
+
+
+def checked_job(
+    array: Sliceable,
+    criteria: Sequence[tuple[str, Bound, Bound]],
+    rule: str,
+    kind: str,
+    connectivity: int,
+    spacing: Sequence[float] | float | None,
+) -> Job:
     checks.image(array)
     shape = tuple(array.shape)
     if any(length != length for length in shape):
@@ -95,24 +111,24 @@ def filter_by_all(
         if not isinstance(name, str) or not attributes.find(name, len(shape)).in_chunks:
             what = name if isinstance(name, str) else "a criterion with a value per node"
             raise ValueError(f"{what} needs the whole tree, which filter_blocks never holds")
-    job = Job(
+    return Job(
         tuple((name, *checks.bounds(low, high)) for name, low, high in criteria),
         checks.choice("rule", rule, rules.RULES),
         checks.choice("kind", kind, checks.KINDS),
         checks.connectivity(connectivity, len(shape)),
         checks.spacing(spacing, len(shape)),
         shape,
-        residue,
     )
+
+
+def as_dask(array: Sliceable, chunks: tuple[int, ...]) -> "da.Array":
+    """A Dask array keeps its own chunks, but for the empty ones."""
     try:
         import dask.array as da
     except ImportError as error:
         raise ImportError(
-            "filter_blocks needs Dask: pip install 'napari-maxtree[blocks]'"
+            "working in chunks needs Dask: pip install 'napari-maxtree[blocks]'"
         ) from error
-    from napari_maxtree.blocks.graph import filtered
-
     if not isinstance(array, da.Array):
-        return filtered(da.from_array(array, default_chunks(shape, array.dtype), name=False), job)
-    chunks = tuple(tuple(filter(None, sizes)) for sizes in array.chunks)
-    return filtered(array.rechunk(chunks), job)
+        return da.from_array(array, chunks, name=False)
+    return array.rechunk(tuple(tuple(filter(None, sizes)) for sizes in array.chunks))

@@ -1,6 +1,7 @@
-"""The Dask graph of a filter in blocks: merges going up a binary tree, corrections coming down."""
+"""Dask graphs over chunks: merges going up a binary tree, corrections coming down."""
 
 import itertools
+from collections.abc import Callable
 from functools import partial
 from operator import getitem
 from typing import Any
@@ -17,25 +18,23 @@ from napari_maxtree.blocks import tasks
 from napari_maxtree.blocks.pieces import Job
 from napari_maxtree.filters import residue
 from napari_maxtree.safety.checks import native_type
-from napari_maxtree.scheduling import grid
 
 Region = tuple[tuple[int, int], ...]  # (first, stop) in chunks, on three axes
 
 
-class _Graph:
+class Graph:
     """Each sweep reads the chunks anew, after the last one has ended.
 
     Were they to share the reads, Dask would hold the whole image in between.
     """
 
-    def __init__(self, array: da.Array, job: Job) -> None:
-        self.array, self.job, self.token = array, job, tokenize(array, job)
+    def __init__(self, array: da.Array, *settings: Any) -> None:
+        self.array, self.token = array, tokenize(array, *settings)
         self.edges = [np.cumsum([0, *sizes]).tolist() for sizes in array.chunks]
         self.edges[:0] = [[0, 1]] * (3 - array.ndim)
         self.whole: Region = tuple((0, len(edges) - 1) for edges in self.edges)
         self.layer: dict[Any, Task] = {}
         self.needs: list[Any] = []
-        self.root: TaskRef | None = None
 
     def key(self, step: str, region: Region) -> tuple[Any, ...]:
         return (f"maxtree-{step}-{self.token}", *itertools.chain(*region))
@@ -44,17 +43,22 @@ class _Graph:
         self.layer[key] = Task(key, function, *arguments)
         return TaskRef(key)
 
-    def sweep(self, name: str, source: da.Array) -> HighLevelGraph:
+    def sweep(self, name: str, *sources: da.Array) -> HighLevelGraph:
         """The tasks added since the last sweep, as one layer."""
-        needed: list[Any] = [source, *self.needs]
+        needed: list[Any] = [*sources, *self.needs]
         graph = HighLevelGraph.from_collections(name, self.layer, needed)
         self.layer = {}
         return graph
 
+    def results(self, tasks: list[Any], *sources: da.Array) -> list[Delayed]:
+        """Ends a sweep with the values of some of its tasks."""
+        name = tasks[0].key[0]
+        graph = self.sweep(name, *sources)
+        return [Delayed(task.key, graph, layer=name) for task in tasks]
+
     def read_again(self, source: da.Array, last: Any) -> da.Array:
-        name = last.key[0]
-        self.needs.append(Delayed(last.key, self.sweep(name, source), layer=name))
-        return bind(self.array, self.needs[-1], seed=name, assume_layers=True)
+        self.needs += self.results([last], source)
+        return bind(self.array, self.needs[-1], seed=last.key[0], assume_layers=True)
 
     def halves(self, region: Region) -> tuple[int, list[Region]]:
         """Cuts the longest axis, which keeps the faces small. No halves for a single chunk."""
@@ -67,35 +71,60 @@ class _Graph:
         spans = itertools.pairwise([first, (first + stop) // 2, stop]) if any(lengths) else []
         return axis, [(*region[:axis], span, *region[axis + 1 :]) for span in spans]
 
-    def chunk(self, source: da.Array, region: Region) -> tuple[tasks.Chunk, tuple[Any, ...]]:
-        index = [first for first, _ in region]
-        origin = tuple(edges[k] for edges, k in zip(self.edges, index, strict=True))
-        return tasks.Chunk(self.job, grid.as_3d(origin)), (source.name, *index[-source.ndim :])
+    def origin(self, region: Region) -> tuple[int, ...]:
+        return tuple(edges[first] for edges, (first, _) in zip(self.edges, region, strict=True))
 
-    def root_level(self, source: da.Array, region: Region) -> TaskRef:
-        parts = [self.root_level(source, half) for half in self.halves(region)[1]]
-        parts = parts or [TaskRef(self.chunk(source, region)[1])]
-        return self.add(self.key("root", region), partial(tasks.extreme, self.job.kind), *parts)
+    def index(self, region: Region) -> tuple[int, ...]:
+        return tuple(first for first, _ in region[-self.array.ndim :])
 
-    def up(self, source: da.Array, region: Region) -> TaskRef:
-        axis, halves = self.halves(region)
-        if not halves:
-            chunk, voxels = self.chunk(source, region)
-            return self.add(self.key("chunk", region), chunk.boundary, TaskRef(voxels), self.root)
-        sides = [self.up(source, half) for half in halves]
-        both = self.add(self.key("merge", region), tasks.merge, self.job, axis, *sides)
-        self.add(self.key("merged", region), getitem, both, 1)
+    def voxels(self, source: da.Array, region: Region) -> TaskRef:
+        return TaskRef((source.name, *self.index(region)))
+
+    def root_level(self, kind: str) -> tuple[TaskRef | None, da.Array]:
+        """The level that a NaN counts as, if there may be any, and the array to read next."""
+
+        def extreme(region: Region) -> TaskRef:
+            parts = [extreme(half) for half in self.halves(region)[1]]
+            parts = parts or [self.voxels(self.array, region)]
+            return self.add(self.key("root", region), partial(tasks.extreme, kind), *parts)
+
+        if self.array.dtype.kind != "f":
+            return None, self.array
+        root = extreme(self.whole)
+        return root, self.read_again(self.array, root)
+
+    def split(self, region: Region, both: TaskRef) -> TaskRef:
+        """Of a task's two results, the first travels on and the second is `kept`."""
+        self.add(self.key("kept", region), getitem, both, 1)
         return self.add(self.key("boundary", region), getitem, both, 0)
 
-    def down(self, region: Region, given: TaskRef | None) -> dict[Region, TaskRef | None]:
-        """The verdict for each chunk of a region."""
-        _, halves = self.halves(region)
+    def kept(self, region: Region) -> TaskRef:
+        return TaskRef(self.key("kept", region))
+
+    def up(self, region: Region, of_chunk: Callable[[Region], TaskRef], merge: Any) -> TaskRef:
+        """A region's boundary. `merge(axis, before, after)` gives two results, as for `split`."""
+        axis, halves = self.halves(region)
         if not halves:
-            return {region: given}
-        merged = TaskRef(self.key("merged", region))
-        both = self.add(self.key("correct", region), tasks.correct, self.job, merged, given)
-        sides = [self.add(self.key("verdict", h), getitem, both, k) for k, h in enumerate(halves)]
-        return self.down(halves[0], sides[0]) | self.down(halves[1], sides[1])
+            return of_chunk(region)
+        sides = [self.up(half, of_chunk, merge) for half in halves]
+        return self.split(region, self.add(self.key("merge", region), merge, axis, *sides))
+
+    def down(self, region: Region, given: Any, correct: Any) -> dict[Region, Any]:
+        """The verdict for each part of a region. `correct(kept, given)` gives its halves'."""
+        verdicts, halves = {region: given}, self.halves(region)[1]
+        if halves:
+            both = self.add(self.key("correct", region), correct, self.kept(region), given)
+        for side, half in enumerate(halves):
+            verdict = self.add(self.key("verdict", half), getitem, both, side)
+            verdicts |= self.down(half, verdict, correct)
+        return verdicts
+
+    def regions(self, region: Region) -> list[Region]:
+        """The region, its halves, and so on down to the chunks."""
+        return [region, *(part for half in self.halves(region)[1] for part in self.regions(half))]
+
+    def chunks(self) -> list[Region]:
+        return [part for part in self.regions(self.whole) if not self.halves(part)[1]]
 
 
 def _wait(*results: Any) -> None:
@@ -103,19 +132,23 @@ def _wait(*results: Any) -> None:
 
 
 def filtered(array: da.Array, job: Job) -> da.Array:
-    graph, source = _Graph(array, job), array
-    if array.dtype.kind == "f":  # a NaN counts as the level of the whole image's root
-        graph.root = graph.root_level(source, graph.whole)
-        source = graph.read_again(source, graph.root)
-    verdicts = graph.down(graph.whole, None)
-    if len(verdicts) > 1:
-        graph.up(source, graph.whole)
-        ready = [graph.add(graph.key("ready", part), _wait, v) for part, v in verdicts.items()]
+    graph = Graph(array, job)
+    root, source = graph.root_level(job.kind)
+    verdicts = graph.down(graph.whole, None, partial(tasks.correct, job))
+    chunks = {part: tasks.Chunk(job, graph.origin(part)) for part in graph.chunks()}
+
+    def boundary(part: Region) -> TaskRef:
+        voxels = graph.voxels(source, part)
+        return graph.add(graph.key("chunk", part), chunks[part].boundary, voxels, root)
+
+    if len(chunks) > 1:
+        graph.up(graph.whole, boundary, partial(tasks.merge, job))
+        ready = [graph.add(graph.key("ready", part), _wait, verdicts[part]) for part in chunks]
         source = graph.read_again(source, graph.add(graph.key("all", graph.whole), _wait, *ready))
     name = f"maxtree-filter-{graph.token}"
-    for region, given in verdicts.items():
-        chunk, voxels = graph.chunk(source, region)
-        graph.add((name, *voxels[1:]), chunk.filter, TaskRef(voxels), graph.root, given)
+    for part, chunk in chunks.items():
+        voxels = graph.voxels(source, part)
+        graph.add((name, *graph.index(part)), chunk.filter, voxels, root, verdicts[part])
     meta = np.empty((0,) * array.ndim, native_type(array.dtype))
     meta = residue(meta, meta) if job.residue else meta
     return da.Array(graph.sweep(name, source), name, array.chunks, meta=meta)

@@ -17,6 +17,7 @@ from napari_maxtree.attributes import moments
 from napari_maxtree.attributes.quantities import Quantities
 from napari_maxtree.kernels.accumulate import MAX, SUM, fold, mark_ancestors
 from napari_maxtree.safety.checks import frozen
+from napari_maxtree.scheduling import grid
 from napari_maxtree.scheduling.passes import Passes, neutral
 
 Array = np.ndarray
@@ -26,7 +27,7 @@ Carried = dict[Hashable, tuple[int, Array]]  # name: (how to fold it, one row pe
 
 @dataclass(frozen=True)
 class Job:
-    """The checked arguments of one filter."""
+    """The checked arguments of one filter, or of one choice of objects."""
 
     criteria: tuple[tuple[str, float, float], ...]
     rule: str
@@ -51,6 +52,27 @@ class Verdict(NamedTuple):
 
     kept: Array
     shown: Array
+
+
+def inner_faces(voxels: Array, origin: tuple[int, ...], shape: tuple[int, ...]) -> Faces:
+    """Those faces of a chunk that another chunk lies behind. `origin` has three axes."""
+    cube, faces = voxels.reshape(grid.as_3d(voxels.shape)), {}
+    for axis, length in enumerate(grid.as_3d(shape)):
+        if origin[axis] > 0:
+            faces[axis, 0] = cube.take([0], axis)
+        if origin[axis] + cube.shape[axis] < length:
+            faces[axis, 1] = cube.take([-1], axis)
+    return faces
+
+
+def joined_faces(axis: int, before: Faces, after: Faces) -> Faces:
+    """The inner faces of two regions as one, once they are joined across an axis."""
+    faces = {}
+    for across, end in {*before, *after}:
+        sides = [(before, after)[end]] if across == axis else [before, after]
+        if (across, end) in sides[0]:
+            faces[across, end] = np.concatenate([side[across, end] for side in sides], axis)
+    return faces
 
 
 def folded(rows: Array, target: Array, count: int, operation: int) -> Array:
@@ -91,15 +113,16 @@ class Piece(Quantities):
         below = super().inherited(name, weights)
         return below + self.carried[name][1] if name in self.carried else below
 
+    def criterion(self, job: Job, cached: Callable[[str], Array] | None = None) -> rules.Range:
+        """All of the job's criteria as one, which is right for the closed nodes."""
+        ranges = [rules.Range.of_attribute(self, *each, cached) for each in job.criteria]
+        if len(ranges) == 1:
+            return ranges[0]
+        passing = np.logical_and.reduce([each.passing(self.passes) for each in ranges])
+        return rules.Range(passing, -np.inf, np.inf)
+
     def judge(self, job: Job) -> Array:
-        """`rules.supported`, which is right for the closed nodes."""
-        ranges = [
-            rules.Range.of_attribute(self, name, low, high) for name, low, high in job.criteria
-        ]
-        if len(ranges) > 1:
-            passing = np.logical_and.reduce([each.passing(self.passes) for each in ranges])
-            ranges = [rules.Range(passing, -np.inf, np.inf)]
-        return rules.supported(self, ranges[0], job.rule)
+        return rules.supported(self, self.criterion(job), job.rule)
 
     def open_nodes(self, faces: Faces) -> Array:
         is_open = np.zeros(self.level.size, bool)
@@ -108,7 +131,7 @@ class Piece(Quantities):
         return np.flatnonzero(is_open)
 
     def boundary(self, faces: Faces, nodes: Array) -> Boundary:
-        """The boundary tree of these open nodes. Call `judge` first."""
+        """The boundary tree of these open nodes. Judge the nodes first."""
         row = np.full(self.level.size, -1, np.int32)
         row[nodes] = np.arange(nodes.size)
         parent = row[self.passes.parent[nodes]]

@@ -7,14 +7,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_maxtree import rules
-from napari_maxtree.blocks.pieces import Boundary, Faces, Job, Piece, Verdict, decide, folded
+from napari_maxtree.blocks.pieces import (
+    Boundary,
+    Faces,
+    Job,
+    Piece,
+    Verdict,
+    decide,
+    folded,
+    inner_faces,
+    joined_faces,
+)
 from napari_maxtree.building import build_arrays, merging
 from napari_maxtree.filters import residue
 from napari_maxtree.kernels import connect, numbering, propagate
 from napari_maxtree.kernels.accumulate import SUM
 from napari_maxtree.safety import checks, limits
 from napari_maxtree.safety.checks import frozen
-from napari_maxtree.scheduling import grid
 from napari_maxtree.scheduling.passes import Passes
 from napari_maxtree.scheduling.team import Team
 
@@ -28,7 +37,8 @@ class Chunk:
     job: Job
     origin: tuple[int, ...]  # on three axes
 
-    def _piece(self, voxels: Array, root: Any) -> tuple[Piece, Faces]:
+    def piece(self, voxels: Array, root: Any) -> tuple[Piece, Faces]:
+        """The tree of native voxels, and its inner faces. `root` is what a NaN counts as."""
         job = self.job
         if root is not None and np.isnan(voxels).any():
             voxels = frozen(np.where(np.isnan(voxels), voxels.dtype.type(root), voxels))
@@ -37,25 +47,19 @@ class Chunk:
             parts, _, _ = build_arrays(team, voxels, None, job.kind, job.connectivity, "auto")
         node_map = frozen(parts.node_map.reshape(voxels.shape))
         passes = Passes(frozen(parts.parent), node_map, parts.bounds, parts.block, 1)
-        cube, faces = node_map.reshape(grid.as_3d(voxels.shape)), {}
-        for axis, length in enumerate(grid.as_3d(job.shape)):
-            if self.origin[axis] > 0:
-                faces[axis, 0] = cube.take([0], axis)
-            if self.origin[axis] + cube.shape[axis] < length:
-                faces[axis, 1] = cube.take([-1], axis)
+        faces = inner_faces(node_map, self.origin, job.shape)
         level, area = frozen(parts.level), frozen(parts.area)
         return Piece(passes, level, area, job.kind, job.spacing, job.shape, self.origin), faces
 
     def boundary(self, voxels: Any, root: Any) -> Boundary:
-        """`root` is the level that a NaN counts as."""
-        piece, faces = self._piece(checks.native(voxels), root)
+        piece, faces = self.piece(checks.native(voxels), root)
         piece.judge(self.job)
         return piece.boundary(faces, piece.open_nodes(faces))
 
     def filter(self, voxels: Any, root: Any, given: Verdict | None) -> Array:
         """Builds the tree again: keeping them all would take more memory than the image."""
         voxels = checks.native(voxels)
-        piece, faces = self._piece(voxels, root)
+        piece, faces = self.piece(voxels, root)
         passes, flags, nodes = piece.passes, piece.judge(self.job), piece.open_nodes(faces)
         shown = decide(passes, piece.level, flags, nodes, given, self.job.rule).shown
         out = np.empty(voxels.shape, voxels.dtype)
@@ -114,8 +118,10 @@ def _connected(job: Job, axis: int, sides: tuple[Boundary, Boundary]) -> tuple[A
     return tree[0].copy(), levels[tree[1]], number[1:]
 
 
-def merge(job: Job, axis: int, before: Boundary, after: Boundary) -> tuple[Boundary, Merged]:
-    """Join two regions that meet across an axis."""
+def join(
+    job: Job, axis: int, before: Boundary, after: Boundary
+) -> tuple[Piece, Faces, list[Array]]:
+    """Two regions that meet across an axis as one, and where each side's nodes went."""
     sides = before, after
     parent, level, number = _connected(job, axis, sides)
     nodes_of = np.split(number, [before.parent.size])
@@ -123,18 +129,21 @@ def merge(job: Job, axis: int, before: Boundary, after: Boundary) -> tuple[Bound
     for name, (operation, rows) in before.carried.items():
         both = np.concatenate([rows, after.carried[name][1]])
         carried[name] = operation, folded(both, number, parent.size, operation)
-    faces = {}
-    for across, end in {*before.faces, *after.faces}:
-        halves = [end] if across == axis else [0, 1]
-        if (across, end) in sides[halves[0]].faces:
-            parts = [nodes_of[k][sides[k].faces[across, end]] for k in halves]
-            faces[across, end] = np.concatenate(parts, axis)
-
+    renumbered = (
+        {where: nodes[face] for where, face in side.faces.items()}
+        for side, nodes in zip(sides, nodes_of, strict=True)
+    )
+    faces = joined_faces(axis, *renumbered)
     passes = Passes(frozen(parent), np.empty(0, np.int32), np.array([parent.size]), (), 1)
     area = passes.up(carried["area"][1], SUM)
     piece = Piece(passes, level, area, job.kind, job.spacing, job.shape, None, carried)
+    return piece, faces, nodes_of
+
+
+def merge(job: Job, axis: int, before: Boundary, after: Boundary) -> tuple[Boundary, Merged]:
+    piece, faces, nodes_of = join(job, axis, before, after)
     flags, nodes = piece.judge(job), piece.open_nodes(faces)
-    return piece.boundary(faces, nodes), Merged(passes, level, flags, nodes, nodes_of)
+    return piece.boundary(faces, nodes), Merged(piece.passes, piece.level, flags, nodes, nodes_of)
 
 
 def correct(job: Job, merged: Merged, given: Verdict | None) -> list[Verdict]:

@@ -138,10 +138,8 @@ def _filter() -> argparse.ArgumentParser:
 
     add = parser.add_argument_group("resources").add_argument
     add("--workers", type=_positive, metavar="N", help="threads; default: all cores")
-    add(
-        "--chunks", type=_lengths, metavar="Z,Y,X", help="filter in chunks: 256, 64,512,512 or auto"
-    )
-    add("--scheduler", metavar="ADDRESS", help="filter in chunks on this Dask cluster")
+    add("--chunks", type=_lengths, metavar="Z,Y,X", help="work in chunks: 256, 64,512,512 or auto")
+    add("--scheduler", metavar="ADDRESS", help="work in chunks on this Dask cluster")
     return parser
 
 

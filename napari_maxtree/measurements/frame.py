@@ -1,6 +1,6 @@
 """The table of one frame's objects. Every table comes from here."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -9,10 +9,10 @@ from napari_maxtree.attributes import ATTRIBUTES
 from napari_maxtree.io import Image
 from napari_maxtree.measurements.catalogue import SkyLevel, catalogue
 from napari_maxtree.measurements.celestial import Celestial
-from napari_maxtree.measurements.intensities import statistics
+from napari_maxtree.measurements.intensities import Statistics, statistics
 from napari_maxtree.measurements.placing import Placing
 from napari_maxtree.measurements.regions import find_regions
-from napari_maxtree.measurements.shapes import GEOMETRIC, Shapes
+from napari_maxtree.measurements.shapes import GEOMETRIC, Geometry, Shapes
 from napari_maxtree.measurements.tables import Table
 from napari_maxtree.safety import checks
 from napari_maxtree.scheduling.team import Team
@@ -75,33 +75,22 @@ def measure_frame(
     labels = np.asarray(checks.image(labels, "label image"))
     others = {n: _like(labels, data, f"image {n!r}") for n, data in named_images(intensity).items()}
     placing = Placing.of(labels, image, place or {}, spacing)
+    frame = None if frame is None else _like(labels, frame, "image")
     with Team(checks.workers(workers)) as team:
         regions = find_regions(labels, parents, team)
         shapes = Shapes.of(regions, placing.spacing)
-        rows = len(regions)
-        table = {"label": regions.ids + labelled} | shapes.places() | shapes.sizes()
-        table |= _geometry(shapes, ("diameter", "elongation"))
-        later = shapes.outlines()
-        if frame is not None:
-            frame = _like(labels, frame, "image")
-            found = statistics(regions, frame)
-            table["mean"] = found["mean"]
-            table["level"] = _widened(found["min" if kind == "max" else "max"])
-            later |= {name: found[name] for name in ("sum", "min", "max", "std")}
-        for name in attributes:
-            name = "surface" if (name, labels.ndim) == ("perimeter", 3) else name
-            if name in later or name in GEOMETRIC:
-                table |= {name: later[name]} if name in later else _geometry(shapes, [name])
-            elif name not in table and nodes is not None:
-                table |= _of_nodes(*nodes, regions.ids, name)
-        for name, data in others.items():
-            found = statistics(regions, data)
-            table |= {f"{how}_{name}": found[how] for how in ("mean", "min", "max")}
-            later |= {f"{how}_{name}": found[how] for how in ("sum", "std")}
-        table |= placing.numbered_axes(rows) | placing.named_axes(rows) | later
+        table = {"label": regions.ids + labelled} | columns(
+            shapes,
+            placing,
+            kind,
+            None if frame is None else statistics(regions, frame),
+            {name: statistics(regions, data) for name, data in others.items()},
+            attributes,
+            lambda name: {} if nodes is None else _of_nodes(*nodes, regions.ids, name),
+        )
         if parents is not None:
             table |= _family(regions.ids, parents, labelled)
-        table |= placing.unit_columns(rows)
+        table |= placing.unit_columns(len(regions))
         celestial = Celestial.of(placing.image)
         if celestial is None:
             table |= placing.world(shapes.centroids)
@@ -111,6 +100,34 @@ def measure_frame(
         elif celestial is not None:
             table |= celestial.columns(placing.indices(shapes.centroids))
         return table
+
+
+def columns(
+    shapes: Geometry,
+    placing: Placing,
+    kind: str,
+    own: Statistics | None,
+    others: Mapping[str, Statistics],
+    attributes: Iterable[str],
+    of_nodes: Callable[[str], Table],
+) -> Table:
+    """Place, shape and intensities, in their order. `of_nodes` gives what only a tree knows."""
+    table = shapes.places() | shapes.sizes() | _geometry(shapes, ("diameter", "elongation"))
+    later, rows = shapes.outlines(), len(shapes.sums)
+    if own is not None:
+        table["mean"] = own["mean"]
+        table["level"] = _widened(own["min" if kind == "max" else "max"])
+        later |= {name: own[name] for name in ("sum", "min", "max", "std")}
+    for name in attributes:
+        name = "surface" if (name, len(shapes.shape)) == ("perimeter", 3) else name
+        if name in later or name in GEOMETRIC:
+            table |= {name: later[name]} if name in later else _geometry(shapes, [name])
+        elif name not in table:
+            table |= of_nodes(name)
+    for name, found in others.items():
+        table |= {f"{how}_{name}": found[how] for how in ("mean", "min", "max")}
+        later |= {f"{how}_{name}": found[how] for how in ("sum", "std")}
+    return table | placing.numbered_axes(rows) | placing.named_axes(rows) | later
 
 
 def named_images(intensity: Mapping[str, Data] | None) -> Mapping[str, Data]:
@@ -130,7 +147,7 @@ def _widened(level: np.ndarray) -> np.ndarray:
     return level.astype({"f": float, "b": np.uint8}.get(level.dtype.kind, level.dtype))
 
 
-def _geometry(shapes: Shapes, names: Iterable[str]) -> Table:
+def _geometry(shapes: Geometry, names: Iterable[str]) -> Table:
     ndim = len(shapes.spacing)
     return {name: shapes.attribute(name) for name in names if ndim in ATTRIBUTES[name].dimensions}
 

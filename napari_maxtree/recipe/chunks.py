@@ -1,61 +1,111 @@
 """Runs a recipe on an image larger than memory."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from napari_maxtree.attributes import ATTRIBUTES
-from napari_maxtree.blocks import filter_by_all
+from napari_maxtree.blocks import Bound, as_dask, default_chunks, filter_by_all
+from napari_maxtree.blocks.choosing import ELIGIBLE
 from napari_maxtree.filters.steps import Step
-from napari_maxtree.recipe.fitting import matched, picked
-from napari_maxtree.recipe.frames import grey
+from napari_maxtree.recipe.fitting import frames_of, matched, picked
+from napari_maxtree.recipe.frames import Frames, grey
 from napari_maxtree.recipe.settings import Settings
 from napari_maxtree.recipe.stages import Link, links
+from napari_maxtree.safety.arrays import Sliceable
 from napari_maxtree.safety.checks import native_type
 from napari_maxtree.scheduling.team import Team
 
 if TYPE_CHECKING:
     import dask.array as da
 
+_CROP = "work on a crop that fits in memory"
+_DROP = f"drop it, or {_CROP}"
 
-def check_in_blocks(chain: Settings) -> None:
-    """Refuse, by name, whatever needs the whole tree."""
+
+def check_in_blocks(chain: Settings, counting: bool = False) -> None:
+    """Refuse, by name, whatever needs the whole tree. `counting` asks for the chain's objects."""
     for recipe in chain.recipes():
-        for what, is_used in {
-            f"the output {recipe.output}": recipe.output not in ("filtered", "residue"),
-            "a connectivity mask": recipe.mask != "none",
-            "keeping the most prominent peaks": recipe.most_prominent is not None,
-            "keeping whole objects": recipe.whole_objects,
-            "a label image": bool(recipe.categories),
-            **{c.attribute: not ATTRIBUTES[c.attribute].in_chunks for c in recipe.criteria},
-        }.items():
+        counts = counting and recipe is chain
+        chooses = counts or recipe.whole_objects
+        for what, advice, is_used in (
+            (
+                f"the output {recipe.output}",
+                _CROP,
+                not counts and recipe.output not in ("filtered", "residue"),
+            ),
+            ("a connectivity mask", _DROP, recipe.mask != "none"),
+            ("keeping the most prominent peaks", _DROP, recipe.most_prominent is not None),
+            (
+                f'the choice of labels "{recipe.labels}"',
+                f"choose one of {', '.join(ELIGIBLE)}, or {_CROP}",
+                chooses and recipe.labels not in ELIGIBLE,
+            ),
+            *((f"the finish {type(each).__name__}", _DROP, chooses) for each in recipe.finish),
+            ("a label image", _CROP, bool(recipe.categories)),
+            *((c.attribute, _DROP, not ATTRIBUTES[c.attribute].in_chunks) for c in recipe.criteria),
+        ):
             if is_used:
-                raise ValueError(
-                    f"{what} needs the whole tree, which filtering in chunks never holds"
-                )
+                raise ValueError(f"{what} needs the whole tree, which chunks never hold: {advice}")
 
 
-def apply_in_blocks(recipe: Settings, array: "da.Array") -> "da.Array":
-    """`recipe.apply(array)` from one Dask array to another."""
+def frame_chunks(frames: Frames, shape: Sequence[int], lengths: Sequence[int]) -> tuple[int, ...]:
+    """Chunks with these lengths within one frame, for an image whose shape may end in colour."""
+    by_axis = dict(zip(frames.spatial, lengths, strict=True))
+    colour = shape[len(frames.shape) :]
+    return (*(by_axis.get(axis, 1) for axis in range(len(frames.shape))), *colour)
+
+
+def grey_chunks(recipe: Settings, array: Sliceable) -> "da.Array":
+    """The values that an explicit recipe starts from, in all channels."""
+    frames = frames_of(recipe, array.shape)
+    lengths = default_chunks(frames.frame_shape, array.dtype)
+    data = as_dask(array, frame_chunks(frames, array.shape, lengths))
+    if not recipe.colour:
+        return data
+    return data.map_blocks(grey, recipe.colour, drop_axis=data.ndim - 1, dtype=data.dtype)
+
+
+def after_steps(recipe: Settings, data: "da.Array") -> "da.Array":
+    """What the recipe's own trees are built on. The axis of its one channel stays, 1 long."""
+    for axis, at in picked(recipe, Link.of(recipe, recipe, data.shape).frames).items():
+        data = data[(slice(None),) * axis + (slice(at, at + 1),)]
+    for link in links(recipe, data.shape):
+        data = _frame_by_frame(link, data)
+    return data
+
+
+def without_channel(recipe: Settings, data: "da.Array") -> "da.Array":
+    return data.squeeze(recipe.channel_axis) if isinstance(recipe.channel, int) else data
+
+
+def stacked(frames: Frames, results: list["da.Array"]) -> "da.Array":
+    """The results of all frames as one array."""
     import dask.array as da
 
+    for axis in reversed(frames.others):  # the last axis varies fastest
+        length = frames.shape[axis]
+        results = [da.stack(results[k : k + length]) for k in range(0, len(results), length)]
+    return results[0].transpose(np.argsort([*frames.others, *frames.spatial]).tolist())
+
+
+def criteria_of(recipe: Settings) -> list[tuple[str, Bound, Bound]]:
+    return [(c.attribute, c.low, c.high) for c in recipe.criteria] or [("area", None, None)]
+
+
+def apply_in_blocks(recipe: Settings, array: Sliceable) -> "da.Array":
+    """`recipe.apply(array)` as a lazy Dask array, for the filtered image or the residue."""
     recipe, plain, _ = matched(recipe, array)
     check_in_blocks(recipe)
-    data = da.asarray(plain)
-    if recipe.colour:
-        data = data.map_blocks(grey, recipe.colour, drop_axis=data.ndim - 1, dtype=data.dtype)
-    place = picked(recipe, Link.of(recipe, recipe, data.shape).frames)
-    for axis, at in place.items():
-        data = data[(slice(None),) * axis + (slice(at, at + 1),)]
-    for link in (*links(recipe, data.shape), Link.of(recipe, recipe, data.shape)):
-        frames = link.frames
-        results = [_run(link, data[frames.key(index)]) for index in frames]
-        for axis in reversed(frames.others):  # the last axis varies fastest
-            length = frames.shape[axis]
-            results = [da.stack(results[k : k + length]) for k in range(0, len(results), length)]
-        data = results[0].transpose(np.argsort([*frames.others, *frames.spatial]).tolist())
-    return data.squeeze(tuple(place)) if place else data
+    data = after_steps(recipe, grey_chunks(recipe, plain))
+    return without_channel(recipe, _frame_by_frame(Link.of(recipe, recipe, data.shape), data))
+
+
+def _frame_by_frame(link: Link, data: "da.Array") -> "da.Array":
+    frames = link.frames
+    return stacked(frames, [_run(link, data[frames.key(index)]) for index in frames])
 
 
 def _run(link: Link, frame: "da.Array") -> "da.Array":
@@ -64,7 +114,7 @@ def _run(link: Link, frame: "da.Array") -> "da.Array":
         return _with_halo(step, link, frame)
     return filter_by_all(
         frame,
-        [(c.attribute, c.low, c.high) for c in step.criteria] or [("area", None, None)],
+        criteria_of(step),
         rule=step.rule,
         kind=step.kind,
         connectivity=step.connectivity,
@@ -76,7 +126,7 @@ def _run(link: Link, frame: "da.Array") -> "da.Array":
 def _with_halo(step: Step, link: Link, frame: "da.Array") -> "da.Array":
     reach = step.reach(link.spacing)
     if reach is None:
-        raise ValueError(f"{step!r} needs the whole image, which filtering in chunks never holds")
+        raise ValueError(f"{step!r} needs the whole image, which chunks never hold: {_DROP}")
     frame = frame.rechunk({axis: -1 for axis, n in enumerate(frame.shape) if reach[axis] >= n})
     halo = tuple(n if cuts > 1 else 0 for n, cuts in zip(reach, frame.numblocks, strict=True))
     meta = np.empty((0,) * frame.ndim, link.result_type(native_type(frame.dtype)))

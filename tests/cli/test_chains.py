@@ -8,6 +8,7 @@ import pytest
 
 import napari_maxtree as mt
 from napari_maxtree.cli import main
+from tests.tables import assert_same_table, read_table
 
 STACK = np.random.default_rng(0).integers(0, 99, (3, 20, 21), np.uint8)
 LARGE = mt.Recipe([mt.Criterion("area", 9)])
@@ -50,6 +51,35 @@ def test_recipes_chain_on_one_channel(target):
     np.testing.assert_array_equal(
         mt.Recipe.from_dict(json.loads(out.recipe)).apply(STACK), expected
     )
+
+
+@pytest.mark.parametrize(
+    ("axes", "options"),
+    [
+        ("CYX", "--labels --channel 1 --measure 2"),
+        ("CYX", "--measure 0"),
+        ("YXS", "--labels --measure 1"),
+    ],
+)
+def test_labels_and_table_in_chunks_are_those_in_memory(axes, options):
+    mt.write("in.tif", mt.Image(np.moveaxis(STACK, 0, -1) if axes == "YXS" else STACK, axes))
+    LARGE.changed(labels="innermost", before=[mt.Smooth(0.6)]).save("r.json")
+    for target in ("whole.zarr", "cut.zarr --chunks 12"):
+        assert run(f"in.tif {target} --recipe r.json --voxel-size 2,0.5 --table {options}") == 0
+    assert_same_table(*map(read_table, ("cut_table.csv", "whole_table.csv")))
+    assert len(rows("cut_table.csv")) > 3
+    if "--labels" in options:
+        cut, whole = mt.read("cut_labels.zarr"), mt.read("whole_labels.zarr")
+        np.testing.assert_array_equal(cut.data, whole.data, strict=True)
+        assert (cut.axes, cut.spacing, cut.categories) == (whole.axes, whole.spacing, True)
+        assert json.loads(cut.recipe) == json.loads(whole.recipe)
+
+
+def test_a_finish_in_chunks_is_refused_before_anything_is_written(tmp_path, capsys):
+    LARGE.changed(finish=[mt.Split()]).save("r.json")
+    assert run("in.tif out.zarr --recipe r.json --chunks 12 --labels") == 1
+    assert "the finish Split needs the whole tree" in capsys.readouterr().err
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in.tif", "r.json"]
 
 
 def test_a_batch_by_wildcard_measures_another_channel_into_one_table():

@@ -145,7 +145,7 @@ def test_a_real_hyperstack_goes_frame_by_frame(run, data_folder):
         (f"in.tif no/o.tif {AREA}", 1, "does not exist"),
         (f"in.tif o.tif {AREA} --axes YX", 1, "one letter per axis"),
         (f"in.tif o.tif {AREA} --chunks 8", 1, ".zarr"),
-        (f"in.tif o.zarr {AREA} --chunks 8 --labels", 1, "--labels needs the whole tree"),
+        ("in.tif o.zarr --task count --chunks 8 --labels", 1, "fit the task to a crop"),
         ("in.tif o.tif --recipe in.tif", 1, "in.tif"),
     ],
 )
@@ -206,6 +206,10 @@ def test_a_cluster(run, folder):
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(folder)}
     with LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster:
-        run(f"filter in.tif out.zarr {AREA} --chunks 8 --scheduler {cluster.scheduler_address}")
+        where = f"--chunks 8 --scheduler {cluster.scheduler_address}"
+        run(f"filter in.tif out.zarr {AREA} --max 40 --labels --table {where}")
         assert cluster.scheduler.n_tasks > 0
-    np.testing.assert_array_equal(mt.read("out.zarr").data, mt.area_opening(VOLUME, 5))
+    labels = mt.build(VOLUME).labels("area", 5, 40)
+    np.testing.assert_array_equal(mt.read("out_labels.zarr").data, labels)
+    assert len((folder / "out_table.csv").read_bytes().splitlines()) - 1 == labels.max() > 9
+    np.testing.assert_array_equal(mt.read("out.zarr").data, mt.build(VOLUME).filter("area", 5, 40))

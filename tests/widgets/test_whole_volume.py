@@ -6,9 +6,11 @@ from contextlib import contextmanager, nullcontext
 import dask.array as da
 import numpy as np
 import pytest
+from napari.layers import Labels
 
 import napari_maxtree as mt
 from napari_maxtree.safety import limits
+from tests.tables import assert_same_table, read_table
 from tests.widgets.user import PATIENCE
 
 
@@ -42,6 +44,62 @@ def test_applying_to_the_whole_volume(user, viewer, phantom, tmp_path, output):
     assert isinstance(data, da.Array)
     np.testing.assert_array_equal(data, user.explorer.recipe.apply(phantom))
     assert mt.read(tmp_path / "whole.ome.zarr").spacing == (2, 2, 2)
+
+
+def count_whole(user, path):
+    user.state.exports.count_whole(path, user.state.labelled.measured)
+    user.settle()
+
+
+def test_counting_in_the_whole_volume(user, viewer, phantom, tmp_path):
+    other = viewer.add_image(da.from_array(255 - phantom, 40), name="other", scale=(2, 2, 2))
+    tune_on_a_region(user, da.from_array(phantom, chunks=32))
+    user.type("threshold_value", 90)
+    user.choose("labels", "innermost")
+    user.choose("measured", "other")
+    (tmp_path / "whole_table.csv").write_text("another table")
+    count_whole(user, tmp_path / "whole_labels.ome.zarr")
+    user.monkeypatch.undo()
+
+    image = mt.Image(phantom, "ZYX", (2, 2, 2))
+    expected = user.explorer.recipe.run(image, ["labels", "table"], intensity={"other": other.data})
+    assert f"{expected['labels'].max()} objects in the whole image" in user.read("notice")
+    assert isinstance(viewer.layers[-1], Labels) and isinstance(viewer.layers[-1].data, da.Array)
+    np.testing.assert_array_equal(viewer.layers[-1].data, expected["labels"])
+    saved = mt.read(tmp_path / "whole_labels.ome.zarr")
+    assert saved.spacing == (2, 2, 2) and saved.categories
+    mt.write_table(tmp_path / "expected.csv", expected["table"])
+    table = read_table(tmp_path / "whole_table_2.csv")
+    assert set(table.pop("layer")) == {"image"}
+    assert_same_table(table, read_table(tmp_path / "expected.csv"))
+    assert (tmp_path / "whole_table.csv").read_text() == "another table"
+
+
+def test_counting_one_channel_of_the_whole_volume(user, viewer, phantom, tmp_path):
+    stack = np.stack([255 - phantom[:20], phantom[:20]], axis=1)
+    user.monkeypatch.setattr(limits, "MAX_VOXELS", stack.size // 2 - 1)
+    user.start(da.from_array(stack, (16, 1, 32, 32)), axis_labels=tuple("ZCYX"))
+    viewer.scene.camera.zoom *= 3
+    user.click("offer")
+    recipe = mt.Recipe([mt.Criterion("area", 20, 400)], channel=1, channel_axis=-3)
+    recipe.save(tmp_path / "given.json")
+    user.with_file("load_recipe", tmp_path / "given.json")
+    count_whole(user, tmp_path / "one.zarr")
+    user.monkeypatch.undo()
+    expected = recipe.run(mt.Image(stack, "ZCYX"), ["labels", "table"])
+    np.testing.assert_array_equal(viewer.layers[-1].data[:, 0], expected["labels"])
+    np.testing.assert_array_equal(mt.read(tmp_path / "one.zarr").data, expected["labels"])
+    table = read_table(tmp_path / "one_table.csv")
+    assert set(table["channel"]) == {1}
+    np.testing.assert_array_equal(table["sum"], expected["table"]["sum"])
+
+
+def test_a_choice_of_objects_that_needs_the_whole_tree_is_refused(user, phantom, tmp_path):
+    tune_on_a_region(user, da.from_array(phantom, chunks=32))
+    user.choose("labels", "removed")
+    count_whole(user, tmp_path / "whole.zarr")
+    assert '"removed" needs the whole tree' in user.read("notice")
+    assert not list(tmp_path.glob("whole*"))
 
 
 @contextmanager

@@ -1,19 +1,21 @@
 """A batch's route for images larger than memory."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
 
 from napari_maxtree import io
 from napari_maxtree.blocks import default_chunks
+from napari_maxtree.measurements import Table, write_table
 from napari_maxtree.recipe.batch.options import Batch
-from napari_maxtree.recipe.chunks import apply_in_blocks
+from napari_maxtree.recipe.chunk_counts import check_table, count_blocks
+from napari_maxtree.recipe.chunks import apply_in_blocks, check_in_blocks, frame_chunks
 from napari_maxtree.recipe.core import Recipe
+from napari_maxtree.recipe.fitting import result_image
+from napari_maxtree.recipe.shares import share
+from napari_maxtree.safety.arrays import Sliceable
 from napari_maxtree.scheduling.team import Progress
-
-if TYPE_CHECKING:
-    import dask.array as da
 
 
 def chunks_for(image: io.Image, recipe: Recipe, options: Batch) -> tuple[int, ...]:
@@ -23,30 +25,57 @@ def chunks_for(image: io.Image, recipe: Recipe, options: Batch) -> tuple[int, ..
         lengths *= len(frames.spatial)
     if len(lengths) != len(frames.spatial):
         raise ValueError(f"--chunks needs one length, or one per axis of {frames.frame_shape}")
-    by_axis = dict(zip(frames.spatial, lengths, strict=True))
-    colour = image.shape[len(frames.shape) :]
-    return (*(by_axis.get(axis, 1) for axis in range(len(frames.shape))), *colour)
+    return frame_chunks(frames, image.shape, lengths)
 
 
-def lazy_outputs(data: "da.Array", recipe: Recipe, outputs: Collection[str]) -> dict[str, Any]:
-    refused = [f"--{name}" for name in ("labels", "table") if name in outputs]
-    if refused:
-        raise ValueError(
-            f"{refused[0]} needs the whole tree, which filtering in chunks never holds"
-        )
-    return {name: apply_in_blocks(recipe.changed(output=name), data) for name in outputs}
+def write_outputs(
+    image: io.Image,
+    recipe: Recipe,
+    outputs: Mapping[Path, str],
+    intensity: Mapping[str, Sliceable],
+    options: Batch,
+    progress: Progress | None,
+    written: Callable[[Path], None],
+) -> Table | None:
+    """Whatever cannot run in chunks is refused before any work. A table comes last."""
+    counts = bool({"labels", "table"} & set(outputs.values()))
+    if counts:
+        check_in_blocks(recipe, counting=True)
+    if "table" in outputs.values():
+        check_table(image)
+    filtered = {
+        name: apply_in_blocks(recipe.changed(output=name), image.data)
+        for name in set(outputs.values()) - {"labels", "table"}
+    }
+    passes = len(outputs) + counts
+    parts = (share(progress, done / passes, (done + 1) / passes) for done in range(passes))
+    table = None
+    if counts:
+        with _computing(options, next(parts)):
+            counted = count_blocks(image, recipe)
+    for (path, name), part in zip(outputs.items(), parts, strict=True):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with _computing(options, part):
+            if name == "table":
+                write_table(path, table := counted.table(intensity))
+            elif name == "labels":
+                counted = counted.save(path)
+            else:
+                made_by = recipe.changed(output=name)
+                result = result_image(made_by, image, filtered[name])
+                io.write(path, result, recipe=made_by.to_json())
+        written(path)
+    return table
 
 
 @contextmanager
-def computing(options: Batch, progress: Progress, in_chunks: bool) -> Iterator[None]:
+def _computing(options: Batch, progress: Progress | None) -> Iterator[None]:
     """Make Dask compute on the chosen threads or cluster, and report its progress."""
-    if not in_chunks:
-        yield
-        return
     import dask
 
     from napari_maxtree.blocks.schedulers import on_cluster, on_threads
 
+    progress = progress or (lambda _: None)
     if not options.scheduler:
         with dask.config.set(num_workers=options.workers, scheduler=partial(on_threads, progress)):
             yield

@@ -54,8 +54,8 @@ def _filter_file(
     mask, region, seed = (None if name is None else io.read(name).data for name in marks)
     if in_chunks and (options.task or options.region or options.seed):
         raise ValueError(
-            "a task, a region and a seed need the whole tree, which filtering in chunks never "
-            "holds: fit the task to a crop, and give its recipe"
+            "a task, a region and a seed need the whole tree, which chunks never hold: "
+            "fit the task to a crop, and give its recipe"
         )
     if options.task:
         found = fit_to_image(options.task, recipe, image, None, mask, share(progress, 0, 0.2))
@@ -64,28 +64,27 @@ def _filter_file(
             say(found.note, source)
     # OUT is whatever the recipe gives.
     outputs = {path: recipe.output if n == "filtered" else n for n, path in targets.items()}
+    others = _other_channels(image, options.measure)
     if in_chunks:
-        results = chunked.lazy_outputs(data, recipe, outputs.values())
-    else:
-        results = recipe.run(
-            image,
-            set(outputs.values()),
-            mask=mask,
-            intensity=_other_channels(image, options.measure),
-            region=region,
-            seed=seed,
-            workers=options.workers,
-            progress=share(progress, 0.2 * bool(options.task), 1),
-        )
+        written = guard.note_written
+        return chunked.write_outputs(image, recipe, outputs, others, options, progress, written)
+    results = recipe.run(
+        image,
+        set(outputs.values()),
+        mask=mask,
+        intensity=others,
+        region=region,
+        seed=seed,
+        workers=options.workers,
+        progress=share(progress, 0.2 * bool(options.task), 1),
+    )
     for path, name in outputs.items():
         path.parent.mkdir(parents=True, exist_ok=True)
         if name == "table":
             write_table(path, results[name])
         else:
             made_by = recipe.changed(output=name)
-            result = result_image(made_by, image, results[name])
-            with chunked.computing(options, progress or (lambda _: None), in_chunks):
-                io.write(path, result, recipe=made_by.to_json())
+            io.write(path, result_image(made_by, image, results[name]), recipe=made_by.to_json())
         guard.note_written(path)
     return results.get("table")
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +21,9 @@ from napari_maxtree.widgets.model.jobs import Progress
 from napari_maxtree.widgets.model.marking import Marking
 from napari_maxtree.widgets.model.objects import Objects
 from napari_maxtree.widgets.model.source import Source, contrast_of, lazy
-from napari_maxtree.widgets.model.takeout import Start, Takeout, as_saved
+from napari_maxtree.widgets.model.takeout import Measured, Start, Takeout, as_saved
 from napari_maxtree.widgets.model.trees import Built, Trees
-from napari_maxtree.widgets.model.whole_volume import filter_to_zarr
+from napari_maxtree.widgets.model.whole_volume import count_to_zarr, filter_to_zarr, table_beside
 
 PathLike = str | os.PathLike[str]
 
@@ -101,21 +102,13 @@ class Exports:
 
     def apply_to_whole(self, path: PathLike) -> None:
         """Filter all of a layer that is too large for memory into OME-Zarr, and open that."""
-        explorer = self._explorer
-        assert explorer.source is not None
-        if explorer.marking:
-            raise ValueError(
-                "A seed, a region and corrections need the whole tree: drop them first."
-            )
+        explorer, whole = self._explorer, self._whole()
         recipe = explorer.recipe
-        whole = explorer.source.uncropped()
         _, options, kind = whole.layer_data(None, recipe)
         options |= self._looks()
 
-        def as_image(data: Sliceable) -> io.Image:
-            return as_saved(lazy(data).reshape(whole.shape), options, whole.channel)
-
         def work(progress: Progress) -> Sliceable:
+            as_image = partial(_as_saved_whole, whole, options)
             filter_to_zarr(recipe, lazy(whole.region), path, as_image, progress)
             return io.read(path, lazy=True).data.reshape(whole.shape)
 
@@ -124,6 +117,38 @@ class Exports:
             return f"Saved to {Path(path).name} and opened from there."
 
         self.submit("Filtering the whole volume", work, done)
+
+    def count_whole(self, path: PathLike, measured: Measured = None) -> None:
+        """Label all of such a layer into OME-Zarr, with a table beside it, and open the labels."""
+        explorer, whole = self._explorer, self._whole()
+        recipe, name = explorer.recipe.changed(output="labels"), explorer.name
+        measuring = Start(whole.cut({}), recipe, dict(whole.channel)).measuring(measured)
+        _, options, kind = whole.layer_data(None, recipe)
+        target, table = Path(path), table_beside(Path(path))
+
+        def work(progress: Progress) -> tuple[int, Sliceable]:
+            as_image = partial(_as_saved_whole, whole, options)
+            count, labels = count_to_zarr(measuring, target, table, name, as_image, progress)
+            return count, labels.reshape(whole.shape)
+
+        def done(made: tuple[int, Sliceable]) -> str:
+            count, labels = made
+            explorer.viewer.add_layer(Layer.create(labels, options, kind))
+            return (
+                f"{count:,} object{'s' * (count != 1)} in the whole image. "
+                f"Saved {target.name} and {table.name}."
+            )
+
+        self.submit("Counting in the whole volume", work, done)
+
+    def _whole(self) -> Source:
+        explorer = self._explorer
+        assert explorer.source is not None
+        if explorer.marking:
+            raise ValueError(
+                "A seed, a region and corrections need the whole tree: drop them first."
+            )
+        return explorer.source.uncropped()
 
     def snippet(self) -> str:
         explorer, start = self._explorer, Start.of(self._explorer)
@@ -206,6 +231,10 @@ class Exports:
             "export", work, lambda made: explorer.tell(done(made), problem=False), title=title
         )
         explorer.changed.emit()
+
+
+def _as_saved_whole(whole: Source, options: dict[str, Any], data: Sliceable) -> io.Image:
+    return as_saved(lazy(data).reshape(whole.shape), options, whole.channel)
 
 
 def left_out(marking: Marking) -> str:
