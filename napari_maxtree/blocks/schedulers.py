@@ -5,14 +5,13 @@ write into a folder that has been cleared away.
 """
 
 import time
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
+from napari_maxtree.scheduling.team import Progress
+
 if TYPE_CHECKING:
     from distributed import Client, Scheduler, Worker
-
-Progress = Callable[[float], None]
 
 _POLL_SECONDS = 0.2
 

@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -131,9 +131,9 @@ class Counted:
         sizes = [each for each in labels.chunks if sum(each) > 1]
         by_letter = dict(zip(letters, sizes, strict=True))
         lengths = tuple(by_letter.get(letter, (1,)) for letter in stored)
-        data = io.read(path, lazy=True, chunks=lengths, quiet=True).data
+        data: Any = io.read(path, lazy=True, chunks=lengths, quiet=True).data
         order = [letter for letter in stored if letter in letters]
-        data = as_dask(data, ()).squeeze().transpose([order.index(each) for each in letters])
+        data = data.squeeze().transpose([order.index(each) for each in letters])
         return replace(
             self, labels=data[tuple(slice(None) if n > 1 else None for n in labels.shape)]
         )
@@ -165,7 +165,7 @@ class Counted:
         """An array that `Frames.read` takes, with the shape of the whole image."""
         import dask.array as da
 
-        data, frames, sizes = voxels_of(image), self._frames, self._grey.chunksize
+        data, frames, sizes = voxels_of(image), self._frames, tuple(map(int, self._grey.chunksize))
         checks.value_type(data.dtype, f"image {name!r}")
         if not frames.fits(data.shape):
             raise ValueError(
