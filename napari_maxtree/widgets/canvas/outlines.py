@@ -20,6 +20,7 @@ from napari_maxtree.widgets.model.source import for_display
 
 # By source: its last live layer, and the name that this has once the panel has let go of it.
 _LEFT_BEHIND: WeakKeyDictionary[Layer, tuple[ref[Layer], str]] = WeakKeyDictionary()
+_PAUSE_SECONDS = 0.15
 
 
 def _colours() -> CyclicLabelColormap:
@@ -36,6 +37,7 @@ class Outlines:
         self.layer: Labels | None = None
         self._drawn: Found | None = None
         self._form: object = None
+        self._is_announced = True
         self._links = Links()
         explorer.changed.connect(self._follow)
 
@@ -49,6 +51,15 @@ class Outlines:
                 self._draw(found)
             elif self.layer is not None:  # the old outlines are not those of the new tree
                 self.layer.data = np.zeros_like(self.layer.data)
+        if explorer.jobs.job("objects") or self.layer is None:
+            explorer.jobs.cancel("outlines")
+        elif not self._is_announced:  # to whoever listens, once the drag pauses
+            explorer.jobs.submit("outlines", lambda _: None, self._announce, delay=_PAUSE_SECONDS)
+
+    def _announce(self, _: None) -> None:
+        self._is_announced = True
+        if self.layer is not None:
+            self.layer.events.data(value=self.layer.data)
 
     def _retire(self) -> None:
         layer, self.layer, self._drawn = self.layer, None, None
@@ -64,7 +75,10 @@ class Outlines:
         placement = source.placement(frames.key(found.index, [0] * len(frames.spatial)))
         is_alike = self._form == (source.identity, data.shape)
         if self.layer is not None and self.layer in viewer.layers and is_alike:
-            self.layer.data = data
+            # napari would fit its sliders to all layers anew, which takes longer than drawing.
+            with self.layer.events.data.blocker():
+                self.layer.data = data
+            self._is_announced = False
             if not np.array_equal(self.layer.translate, placement["translate"]):
                 self.layer.translate = placement["translate"]
         else:
