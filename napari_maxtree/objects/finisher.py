@@ -31,18 +31,18 @@ class Finisher:
 
     def _mended(self, finish: Finish, labels: Array, old: Array, parts: Array, team: Team) -> Array:
         """`parts` is what the finish made of the labels `old`."""
-        both = Stretches.of(labels, old, parts)
+        both = Stretches.of(team, labels, old, parts)
         is_new = _differs(both.labels, both.read(old)) & (both.labels > 0)
         kept = np.where(is_new | (both.labels == 0), 0, both.read(parts))
         if not is_new.any():
             team.advance(1.0)
-            return both.painted(_by_first(kept))
-        fresh = both.painted(both.labels * is_new)
+            return both.painted(team, _by_first(kept))
+        fresh = both.painted(team, both.labels * is_new)
         box = _surroundings(both, is_new)
         fresh[box] = finish.apply(fresh[box], self._frame[box], self._spacing, self._kind, team)
-        cut = Stretches.of(fresh, labels, parts)
+        cut = Stretches.of(team, fresh, labels, parts)
         own, kept = cut.labels, cut.read(parts) * (cut.read(labels) > 0)
-        return cut.painted(_by_first(np.where(own > 0, own + kept.max(), kept)))
+        return cut.painted(team, _by_first(np.where(own > 0, own + kept.max(), kept)))
 
 
 def _differs(new: Array, old: Array) -> Array:

@@ -110,9 +110,9 @@ class FillHoles(Finish):
     def _finish(
         self, labels: Array, frame: Array, spacing: Spacing, kind: str, team: Team
     ) -> Array:
-        filled = Stretches.of(labels).without_holes()
+        filled = Stretches.of(team, labels).without_holes()
         team.advance(1.0)
-        return filled.painted(filled.labels)
+        return filled.painted(team, filled.labels)
 
 
 @dataclass(frozen=True)

@@ -58,13 +58,19 @@ def neighbours(shape: tuple[int, ...], connectivity: int) -> tuple[Array, Array]
     return steps, steps @ [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
 
 
-def _framed(image: Array, value: float, dtype: DTypeLike) -> Array:
+def _framed(image: Array, value: float, dtype: DTypeLike, team: Team) -> Array:
     """With a margin of one voxel, and flat."""
     out = np.empty(np.add(image.shape, 2), dtype)
-    out[(slice(1, -1),) * image.ndim] = image
+    _copy(image, out[(slice(1, -1),) * image.ndim], team)
     for axis in range(image.ndim):
-        out[(*[slice(None)] * axis, slice(None, None, out.shape[axis] - 1))] = value
+        np.moveaxis(out, axis, 0)[:: out.shape[axis] - 1] = value
     return out.reshape(-1)
+
+
+def _copy(source: Array, out: Array, team: Team) -> Array:
+    planes = max(SPAN * len(out) // out.size, 1)
+    team.spans(lambda a, b: np.copyto(out[a:b], source[a:b]), len(out), span=planes)
+    return out
 
 
 class Relief:
@@ -72,8 +78,8 @@ class Relief:
 
     def __init__(self, labels: Array, spacing: tuple[float, ...], team: Team) -> None:
         self._shape, self._spacing, self._team = tuple(np.add(labels.shape, 2)), spacing, team
-        self._heights = _framed(depths(labels, spacing, team, 0.4), 0, np.float32)
-        self._labels = _framed(labels, 0, np.int32)
+        self._heights = _framed(depths(labels, spacing, team, 0.4), 0, np.float32, team)
+        self._labels = _framed(labels, 0, np.int32, team)
 
     def add_brightness(self, frame: Array, kind: str, weight: float) -> None:
         """Add how deep each voxel would lie if the slope at its object's outline went on.
@@ -81,13 +87,14 @@ class Relief:
         Greys count only up to a little above the object's mean, lest bright spots split it.
         """
         labels, team, heights = self._labels, self._team, self._heights
-        if labels.max() > labels.size:
+        if (most := int(labels.max())) > labels.size:
             labels = np.searchsorted(np.unique(labels), labels).astype(np.int32)
-        grey = _framed(frame, np.nan, np.float32 if np.can_cast(frame.dtype, "f4") else float)
+            most = int(labels.max())
+        grey = _framed(frame, np.nan, np.float32 if np.can_cast(frame.dtype, "f4") else float, team)
         if kind == "min":
             np.negative(grey, out=grey)
         steps, offsets = neighbours(self._shape, 1)
-        faces, numbers = 1 / (np.abs(steps) @ self._spacing), np.arange(labels.max() + 1)
+        faces, numbers = 1 / (np.abs(steps) @ self._spacing), np.arange(most + 1)
         # A label is summed by one thread, so their number changes no sum.
         parts = min(team.workers, 1 + labels.size // SPAN)
 
@@ -135,4 +142,5 @@ class Relief:
         basins.join_hills(pairs[order], passes[order], heights, narrowing, _RIPPLE, summit)
         basins.number_by_first(labels, summit, np.zeros(labels.size, np.int32))
         team.advance(0.1)
-        return labels.reshape(self._shape)[(slice(1, -1),) * len(self._shape)].copy()
+        parts = labels.reshape(self._shape)[(slice(1, -1),) * len(self._shape)]
+        return _copy(parts, np.empty(parts.shape, np.int32), team)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_maxtree.kernels import stretches as kernels
+from napari_maxtree.scheduling.team import SPAN, Team
 
 Array = np.ndarray
 
@@ -18,13 +19,17 @@ class Stretches:
     labels: Array
 
     @classmethod
-    def of(cls, labels: Array, *others: Array) -> "Stretches":
+    def of(cls, team: Team, labels: Array, *others: Array) -> "Stretches":
         """A stretch also ends where one of the other images changes."""
-        flat, begins = labels.reshape(-1), np.ones(labels.size + 1, bool)
-        np.not_equal(flat[1:], flat[:-1], out=begins[1:-1])
-        for other in others:
-            begins[1:-1] |= other.reshape(-1)[1:] != other.reshape(-1)[:-1]
-        bounds = np.flatnonzero(begins)
+        flat, *rest = (each.reshape(-1) for each in (labels, *others))
+
+        def changes(start: int, stop: int) -> Array:
+            differs = flat[start:stop] != flat[start + 1 : stop + 1]
+            for other in rest:
+                differs |= other[start:stop] != other[start + 1 : stop + 1]
+            return np.flatnonzero(differs) + (start + 1)
+
+        bounds = np.concatenate([[0], *team.spans(changes, flat.size - 1), [flat.size]])
         return cls(labels.shape, bounds, flat[bounds[:-1]].astype(np.int32, copy=False))
 
     def read(self, image: Array) -> Array:
@@ -35,11 +40,15 @@ class Stretches:
         """By label, the sum over its voxels of a value per stretch, as floats."""
         return np.bincount(self.labels, np.diff(self.bounds) * values)
 
-    def painted(self, labels: Array) -> Array:
+    def painted(self, team: Team, labels: Array) -> Array:
         """A new image, from a label per stretch."""
-        out = np.empty(self.shape, np.int32)
-        kernels.paint_stretches(self.bounds, labels.astype(np.int32), out.reshape(-1))
-        return out
+        out, own = np.empty(self.bounds[-1], np.int32), labels.astype(np.int32)
+        team.spans(
+            lambda a, b: kernels.paint_stretches(self.bounds[a : b + 1], own[a:b], out),
+            own.size,
+            span=max(SPAN * own.size // out.size, 1),
+        )
+        return out.reshape(self.shape)
 
     def without_holes(self) -> "Stretches":
         """Each object takes the background that it alone encloses."""

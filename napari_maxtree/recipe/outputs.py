@@ -165,20 +165,22 @@ class Outputs:
 
     def _labels(self) -> np.ndarray:
         labels, marks, recipe = self["finished"], self.marks, self.recipe
-        if recipe.finish or recipe.whole_objects or marks.region is not None:
-            stretches = Stretches.of(labels)
-            kept = _sized(stretches, self._size_limits(), self.tree.spacing)
-            if marks.region is not None:
-                kept &= centred_in(labels, marks.region)
-            if marks.seed is not None and recipe.whole_objects:
-                kept &= touched(labels, marks.seed)
-            self._made["numbers"] = _numbers(kept)
-            labels = stretches.painted(self._made["numbers"][stretches.labels])
-        if marks.corrections:
-            labels, is_changed = corrected(labels, marks.corrections)
-            kept = _sized(Stretches.of(labels), [], ())
-            self._made["corrected"] = is_changed[: kept.size][kept]
-            labels = _numbers(kept)[labels]
+        with Team(self._workers) as team:
+            if recipe.finish or recipe.whole_objects or marks.region is not None:
+                stretches = Stretches.of(team, labels)
+                kept = _sized(stretches, self._size_limits(), self.tree.spacing)
+                if marks.region is not None:
+                    kept &= centred_in(labels, marks.region)
+                if marks.seed is not None and recipe.whole_objects:
+                    kept &= touched(labels, marks.seed)
+                self._made["numbers"] = _numbers(kept)
+                labels = stretches.painted(team, self._made["numbers"][stretches.labels])
+            if marks.corrections:
+                labels, is_changed = corrected(labels, marks.corrections)
+                stretches = Stretches.of(team, labels)
+                kept = _sized(stretches, [], ())
+                self._made["corrected"] = is_changed[: kept.size][kept]
+                labels = stretches.painted(team, _numbers(kept)[stretches.labels])
         return labels
 
 

@@ -254,3 +254,16 @@ def test_another_series_of_a_file(user, data_folder):
     assert "6" in user.read("notice")
     user.choose("series", 2)
     np.testing.assert_array_equal(user.explorer.layer.data, mt.read(path, series=2).data)
+
+
+def test_listeners_hear_of_the_outlines_when_a_drag_ends(user, viewer, spots):
+    user.start(spots)
+    user.state.objects.show(True)
+    user.settle()
+    layer, heard = user.state.outlines.layer, []
+    before = layer.data
+    layer.events.data.connect(lambda event: heard.append(event.value))
+    user.explorer.update(criteria=[mt.Criterion("area", 100)])
+    user.settle()
+    assert (before.max(), heard[-1].max()) == (3, 2)
+    assert heard[-1] is layer.data

@@ -5,7 +5,7 @@ import numpy as np
 from napari_maxtree.objects import GrowToWalls
 from napari_maxtree.recipe.core import Recipe
 from napari_maxtree.recipe.criteria import Criterion
-from napari_maxtree.recipe.tasks import estimates, survey
+from napari_maxtree.recipe.tasks import survey
 from napari_maxtree.recipe.tasks.survey import Look, Survey, weighted_median
 from napari_maxtree.recipe.tasks.task import Sample, Suggestion, Task, rounded
 from napari_maxtree.tree import Tree, build
@@ -16,7 +16,7 @@ _PITS = 6  # the deepest pits of noise, in its standard deviations
 
 def _look(sample: Sample, inverted: bool, start: float, stop: float) -> Look:
     seen = Survey.of(sample, inverted)
-    sigma = survey.smoothing(survey.signal_noise(seen.part, "max"), estimates.contrast(seen.part))
+    sigma = survey.smoothing(*seen.noise_and_contrast("max"))
     return seen.look(max(sigma, 1.0), start, stop)
 
 
@@ -41,7 +41,7 @@ def _cells(sample: Sample) -> Suggestion:
     note, lowest = "", max(_FAINTEST * wall, _PITS * look.noise)
     if not wall:
         note, lowest = "No walls stand out from the noise.", 2 * look.tree.attribute("height")[0]
-    elif wall < 8 * survey.roughness(look.frame):
+    elif wall < 8 * look.roughness:
         note = "The walls hardly stand out, so these cells may be only noise."
     smallest = 3 * look.steps[-1].sigma * min(sample.spacing)
     criteria = [

@@ -47,37 +47,39 @@ def _radius(areas: np.ndarray, tree: Tree) -> np.ndarray:
     return np.minimum((areas * (voxel / ball)) ** (1 / tree.ndim), 25)
 
 
-def _clarity(tree: Tree) -> np.ndarray:
-    """How much say a node has in what is typical, before its size counts."""
+def _clarity(tree: Tree, nodes: np.ndarray) -> np.ndarray:
+    """How much say these nodes have in what is typical, before their size counts."""
     area, distinctness, edge = (
-        tree.attribute(a) for a in ("area", "distinctness", "edge_contrast")
+        tree.attribute(a)[nodes] for a in ("area", "distinctness", "edge_contrast")
     )
-    return distinctness * edge * (1 - area / area[0])
+    return distinctness * edge * (1 - area / tree.node_map.size)
 
 
 def _blobs(look: Look) -> Blobs:
     """Medians over the clearest outlines, weighted so that neither specks nor a clump decide."""
-    tree, noise, rough = look.tree, max(3 * look.noise, 1), survey.roughness(look.frame)
+    tree, noise, rough = look.tree, max(3 * look.noise, 1), look.roughness
     columns = [tree.attribute(a) for a in ("area", "height", "distinctness", "edge_contrast")]
-    areas, heights, distinctness, _ = columns
-    radius = _radius(areas, tree)
-    clarity = _clarity(tree) / tree.attribute("non_compactness")
-    chosen = tree.best(clarity * radius * (distinctness > noise))
-    weights = (clarity * radius**tree.ndim)[chosen]
-    area, height, typical, edge = (weighted_median(each[chosen], weights) for each in columns)
+    most, clear = columns[2].max(initial=noise), np.flatnonzero(columns[2] > noise)
+    radius, score = _radius(columns[0][clear], tree), np.zeros(tree.n_nodes)
+    clarity = _clarity(tree, clear) / tree.attribute("non_compactness")[clear]
+    score[clear] = clarity * radius
+    chosen = tree.best(score)[clear]
+    weights = clarity[chosen] * radius[chosen] ** tree.ndim
+    areas, heights, distinctness, _ = columns = [each[clear[chosen]] for each in columns]
+    area, height, typical, edge = (weighted_median(each, weights) for each in columns)
     # The blobs of blurred noise stay below the first bound, and those on a slope the second.
     if area < _SPECK or typical < 3.3 * rough or edge < 1.7 * rough:
-        return Blobs(look, 0, height, 2 * distinctness.max(initial=noise))
+        return Blobs(look, 0, height, 2 * most)
     # A plateau of the typical size is an object, however faint.
-    alike = chosen & (distinctness > 0.6 * heights) & (areas > area / 2) & (areas < 2 * area)
+    alike = (distinctness > 0.6 * heights) & (areas > area / 2) & (areas < 2 * area)
     faintest = min(_FAINTEST * typical, 0.7 * distinctness[alike].min(initial=np.inf))
     return Blobs(look, area, height, max(faintest, noise, min(4 * rough, typical / 3)))
 
 
 def _smoothed(seen: Survey, start: float, stop: float) -> Blobs:
     """Smooth by the image's contrast, and again by that of its blobs if that says otherwise."""
-    noise, middle = survey.signal_noise(seen.part, seen.sample.kind), (start + stop) / 2
-    sigma = survey.smoothing(noise, estimates.contrast(seen.part))
+    noise, contrast = seen.noise_and_contrast(seen.sample.kind)
+    sigma, middle = survey.smoothing(noise, contrast), (start + stop) / 2
     first = _blobs(seen.look(sigma, start, middle))
     better = survey.smoothing(noise, first.height)
     return first if 2 / 3 < better / sigma < 3 / 2 else _blobs(seen.look(better, middle, stop))
@@ -97,7 +99,7 @@ def _smallest(typical_area: float) -> Criterion:
     return Criterion("area", max(int(rounded(_SMALLEST * typical_area, 2)), _SPECK))
 
 
-def _finishing(labels: np.ndarray, ready: Ready) -> tuple[list[Finish], np.ndarray]:
+def _finishing(labels: np.ndarray, ready: Ready, team: Team) -> tuple[list[Finish], np.ndarray]:
     """The finishes that leave clearly the rounder objects, and those objects.
 
     Holes may lie in the objects, or between those of a clump, where they show its necks.
@@ -105,11 +107,11 @@ def _finishing(labels: np.ndarray, ready: Ready) -> tuple[list[Finish], np.ndarr
     tree, orders = ready.tree, ([FillHoles(), _SPLIT], [_SPLIT, FillHoles()])
 
     def finished(order: list[Finish], finisher: Finisher) -> np.ndarray:
-        with Team() as team:
-            return finisher.apply(order[1], finisher.apply(order[0], labels, team), team)
+        return finisher.apply(order[1], finisher.apply(order[0], labels, team), team)
 
     def mean_roundness(done: np.ndarray) -> float:
-        areas, around = Stretches.of(done).totals()[1:], label_perimeters(done, tree.spacing)[1:]
+        areas = Stretches.of(Team(1), done).totals()[1:]
+        around = label_perimeters(done, tree.spacing)[1:]
         shapes = roundness(areas * math.prod(tree.spacing), around, tree.ndim)
         return float(np.average(shapes, weights=areas))
 
@@ -117,8 +119,7 @@ def _finishing(labels: np.ndarray, ready: Ready) -> tuple[list[Finish], np.ndarr
     if tree.ndim == 1 or np.count_nonzero(usual) == np.count_nonzero(labels):  # no holes
         return orders[0], usual
     other = finished(orders[1], copy(ready.finisher))
-    with Team() as team:
-        first, second = team.map(mean_roundness, [usual, other])
+    first, second = team.map(mean_roundness, [usual, other])
     return (orders[1], other) if second > 1.1 * first else (orders[0], usual)
 
 
@@ -140,12 +141,14 @@ def _count(sample: Sample) -> Suggestion:
     blobs = _typical(sample)
     tree, distinct = blobs.look.tree, Criterion("distinctness", rounded(blobs.faintest, 2))
     chosen = tree.best(tree.attribute(_SCORE) * tree.passes("distinctness", distinct.low))
-    ready, whole = blobs.look.ready, tree.labels(chosen)
-    finish, labels = _finishing(whole, ready)
+    # Labels count on from 1, each in the order of its node's first voxel.
+    nodes, whole = np.flatnonzero(chosen), tree.labels(chosen)
+    clarity = np.append(0, _clarity(tree, nodes[np.argsort(tree.first_voxel()[nodes])]))
+    with Team() as team:
+        finish, labels = _finishing(whole, blobs.look.ready, team)
+        parts = Stretches.of(team, labels, whole)
     # The size comes from finished objects, since a blob may be a clump or a spot in a nucleus.
-    parts = Stretches.of(labels, whole)
-    clarity = tree.inherit(_clarity(tree), chosen)[parts.read(tree.node_map)]
-    areas, totals = parts.totals()[1:], parts.totals(clarity)[1:]
+    areas, totals = parts.totals()[1:], parts.totals(clarity[parts.read(whole)])[1:]
     weights = totals / areas ** (1 / tree.ndim)  # so that one giant does not decide
     smallest = _smallest(weighted_median(areas, weights))
     recipe = Recipe(

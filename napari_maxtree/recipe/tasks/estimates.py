@@ -38,7 +38,7 @@ def _spread_over(count: int) -> np.ndarray:
 def values(frame: np.ndarray) -> np.ndarray:
     """The finite values of `patches`, flat."""
     found = patches(frame).ravel()
-    return found[~np.isnan(found)]
+    return found[~np.isnan(found)] if frame.dtype.kind == "f" else found
 
 
 def noise(frame: np.ndarray) -> float:
@@ -62,10 +62,12 @@ def noise(frame: np.ndarray) -> float:
 def _clipped_rms(sizes: np.ndarray) -> float:
     """Not the median, which jumps from one grey level to the next in integer images."""
     sizes = sizes[~np.isnan(sizes)]
-    found = float(np.quantile(sizes, 0.75)) / 1.15
+    sizes.sort()  # faster than selecting, and then each clip is a slice
+    found = float(np.interp(0.75 * (sizes.size - 1), np.arange(sizes.size), sizes)) / 1.15
     for _ in range(4):
         if found > 0:  # in units of itself, so that no square overflows
-            found *= math.sqrt(np.mean(np.square(sizes[sizes <= 3.5 * found] / found)) / 0.994)
+            inside = sizes[: np.searchsorted(sizes, 3.5 * found, side="right")]
+            found *= math.sqrt(np.mean(np.square(inside / found)) / 0.994)
     return found
 
 

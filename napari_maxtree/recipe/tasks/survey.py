@@ -1,6 +1,7 @@
 """A first look at a frame: the steps that prepare it, and its noise after them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,6 +21,11 @@ from napari_maxtree.tree import Tree, build
 Array = np.ndarray
 OTHER = {"max": "min", "min": "max"}
 _HEADROOM = 16  # the window's range takes this part of 16 bits; the rest is for brighter places
+
+
+def _at_once(*works: Callable[[], float]) -> list[float]:
+    with Team() as team:
+        return team.map(lambda work: work(), works)
 
 
 def to_16_bits(frame: Array, part: Array, kind: str) -> Rescale:
@@ -44,7 +50,7 @@ def to_16_bits(frame: Array, part: Array, kind: str) -> Rescale:
 
 def _whole_tiles(frame: Array) -> Array:
     tiles = estimates.patches(frame)
-    return tiles[~np.isnan(tiles).any(axis=(1, 2))]
+    return tiles[~np.isnan(tiles).any(axis=(1, 2))] if frame.dtype.kind == "f" else tiles
 
 
 def signal_noise(frame: Array, kind: str) -> float:
@@ -88,6 +94,7 @@ class Look:
     frame: Array
     tree: Tree
     noise: float  # what is left of it
+    roughness: float
 
     @cached_property
     def ready(self) -> head_start.Ready:
@@ -132,11 +139,18 @@ class Survey:
         scale = Rescale(base, base + high - low) if sign > 0 else Rescale(base - high + low, base)
         return Survey(self.sample, scale, self.clean)
 
+    def noise_and_contrast(self, kind: str) -> list[float]:
+        """Of the structures of this kind."""
+        return _at_once(
+            lambda: signal_noise(self.part, kind), lambda: estimates.contrast(self.part)
+        )
+
     def look(self, sigma: float, start: float, stop: float) -> Look:
         """`start` and `stop` are shares of the sample's progress."""
         spacing, kind, smooth = self.sample.spacing, self.sample.kind, Smooth(sigma, 1)
         frame, progress = smooth.apply(self.part, spacing), share(self.sample.progress, start, stop)
         tree = build(frame, kind=kind, spacing=spacing, progress=progress)
         long = tuple(size for size, n in zip(spacing, frame.shape, strict=True) if n > 1)
-        noise = smoothed_noise(estimates.noise(self.part), sigma, long)
-        return Look((Despike(), self.rescale, smooth), frame, tree, noise)
+        noise, rough = _at_once(lambda: estimates.noise(self.part), lambda: roughness(frame))
+        steps = Despike(), self.rescale, smooth
+        return Look(steps, frame, tree, smoothed_noise(noise, sigma, long), rough)
