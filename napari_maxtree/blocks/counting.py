@@ -91,7 +91,7 @@ def labels_of(array: da.Array, job: Job, found: Found, labelled: int) -> da.Arra
             graph.add((name, *index), paint, graph.voxels(array, part))
         else:
             shape = tuple(sizes[at] for sizes, at in zip(array.chunks, index, strict=True))
-            graph.add((name, *index), np.zeros, shape, np.int32)
+            graph.add((name, *index), np.broadcast_to, np.int32(0), shape)  # takes no memory
     meta = np.empty((0,) * array.ndim, np.int32)
     return da.Array(graph.sweep(name, array), name, array.chunks, meta=meta)
 

@@ -11,7 +11,7 @@ from napari_maxtree.measurements import intensities
 from napari_maxtree.measurements.intensities import Statistics
 from napari_maxtree.measurements.regions import find_regions
 from napari_maxtree.measurements.shapes import Geometry, perimeters, position_sums
-from napari_maxtree.safety.checks import frozen
+from napari_maxtree.safety.checks import frozen, native
 from napari_maxtree.scheduling.team import Team
 
 Array = np.ndarray
@@ -47,7 +47,7 @@ def measure_parts(
         moved = [at + start for at, start in zip(places, origin, strict=True)]
         runs[:, 0] = np.ravel_multi_index(moved, shape)
         sums, corners = position_sums(replace(regions, shape=shape, runs=frozen(runs)))
-        around = perimeters(regions, regions.painted(), sums[:, 0], spacing)
+        around = perimeters(regions, native(labels), sums[:, 0], spacing)
         values = [intensities.of_parts(regions, image) for image in images]
     return Parts(regions.ids, Geometry(shape, spacing, sums, corners, around), values)
 

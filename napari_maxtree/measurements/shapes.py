@@ -95,11 +95,11 @@ def position_sums(regions: Regions) -> tuple[np.ndarray, np.ndarray]:
 
 
 def perimeters(
-    regions: Regions, painted: np.ndarray, area: np.ndarray, spacing: tuple[float, ...]
+    regions: Regions, labels: np.ndarray, area: np.ndarray, spacing: tuple[float, ...]
 ) -> np.ndarray:
     """Every voxel ends two lines in each direction, but for those that go on inside its object."""
     pairs = np.zeros((len(regions), 13), np.int64)
-    grid = (regions.runs, frozen(painted.reshape(-1)), as_3d(regions.shape))
+    grid = (regions.runs, frozen(labels.reshape(-1)), as_3d(regions.shape))
     regions.each(lambda spans, rows: count_pairs(spans, *grid, pairs[rows]))
     around, voxels = np.zeros(len(regions)), area.astype(np.int64)
     for (_, weight), joined in zip(crossing_weights(spacing), pairs.T, strict=False):

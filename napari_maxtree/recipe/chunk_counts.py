@@ -109,6 +109,12 @@ class Counted:
     _grey: "da.Array"
     _frames: Frames
     _found: tuple["Found", ...]
+    _is_saved: bool = False
+
+    @property
+    def needs_saving(self) -> bool:
+        """After another recipe's filter, Dask would paint all labels before it measures any."""
+        return self.recipe.depth > 0 and not self._is_saved
 
     def __repr__(self) -> str:
         return f"<{self.count:,} objects in labels of shape {self.labels.shape}>"
@@ -134,9 +140,8 @@ class Counted:
         data: Any = io.read(path, lazy=True, chunks=lengths, quiet=True).data
         order = [letter for letter in stored if letter in letters]
         data = data.squeeze().transpose([order.index(each) for each in letters])
-        return replace(
-            self, labels=data[tuple(slice(None) if n > 1 else None for n in labels.shape)]
-        )
+        data = data[tuple(slice(None) if n > 1 else None for n in labels.shape)]
+        return replace(self, labels=data, _is_saved=True)
 
     def table(self, intensity: Mapping[str, object] | None = None) -> Table:
         """The table of `Recipe.run`, in one pass over the labels, the image and any `intensity`."""
@@ -145,6 +150,11 @@ class Counted:
         from napari_maxtree.blocks import counting
 
         check_table(self.geometry)
+        if self.needs_saving:
+            raise ValueError(
+                "labels that follow another recipe would all be held in memory to be measured: "
+                "write them first, as in counted.save(path).table()"
+            )
         others = {name: self._like(name, data) for name, data in named_images(intensity).items()}
         frames, channel = self._frames, picked(self.recipe, self._frames)
         spacing, indices = spacing_of(self.recipe, len(frames.spatial)), frames.through(channel)

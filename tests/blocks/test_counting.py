@@ -75,12 +75,13 @@ def test_every_value_type_equals_the_result_in_memory(dtype):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_steps_before_and_several_criteria(seed):
+def test_steps_before_and_several_criteria(seed, tmp_path):
     rng = np.random.default_rng(seed)
     image, recipe = chance.random_image(rng, (3, 6, 7)), chance.random_filter(rng, depth=1)
     criteria = [*recipe.criteria, mt.Criterion("peak", high=57), mt.Criterion("diameter", high=9)]
     recipe = recipe.changed(criteria=criteria, labels=WHICH[seed % 3], spacing=(2, 1, 1))
-    check(rng, recipe, image, {"other": chance.random_image(rng, image.shape)})
+    saved = tmp_path / "labels.zarr" if recipe.depth else None
+    check(rng, recipe, image, {"other": chance.random_image(rng, image.shape)}, saved)
 
 
 @pytest.mark.parametrize(
@@ -147,8 +148,9 @@ def test_an_image_that_changes_after_counting_is_noticed():
         counted.labels.compute()
 
 
-@pytest.mark.parametrize("dtype", ["u1", "f4"])
-def test_the_image_is_never_held_whole(dtype, tmp_path):
+@pytest.mark.parametrize(("dtype", "before"), [("u1", []), ("f4", []), ("u1", [SMALL])])
+def test_the_image_is_never_held_whole(dtype, before, tmp_path):
+    recipe = SMALL.changed(before=before)
     alive, reads, lock = weakref.WeakValueDictionary(), [], threading.Lock()
 
     def make_chunk(block_id=None):
@@ -160,14 +162,19 @@ def test_the_image_is_never_held_whole(dtype, tmp_path):
 
     image = da.map_blocks(make_chunk, chunks=((8,) * 8,) * 2, meta=np.empty((0, 0), dtype))
     with dask.config.set(scheduler="threads", num_workers=2):
-        counted = mt.count_blocks(image, SMALL)
-        tables = counted.table(), counted.save(tmp_path / "labels.zarr").table()
+        counted = mt.count_blocks(image, recipe)
+        tables = [counted.save(tmp_path / "labels.zarr").table()]
+        if before:
+            with pytest.raises(ValueError, match="write them first"):
+                counted.table()
+        else:
+            tables.append(counted.table())
         assert max(reads) <= 8
         reads.clear()
         counted.labels[:8, :8].compute()
-        assert len(reads) == 1
+        assert len(reads) == 1 or before
     for table in tables:
-        assert_same_table(table, SMALL.run(image.compute(), ["table"])["table"])
+        assert_same_table(table, recipe.run(image.compute(), ["table"])["table"])
 
 
 @pytest.mark.parametrize(

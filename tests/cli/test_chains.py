@@ -61,13 +61,13 @@ def test_recipes_chain_on_one_channel(target):
         ("YXS", "--labels --measure 1"),
     ],
 )
-def test_labels_and_table_in_chunks_are_those_in_memory(axes, options):
+def test_labels_and_table_in_chunks_are_those_in_memory(axes, options, tmp_path):
     mt.write("in.tif", mt.Image(np.moveaxis(STACK, 0, -1) if axes == "YXS" else STACK, axes))
-    LARGE.changed(labels="innermost", before=[mt.Smooth(0.6)]).save("r.json")
+    LARGE.changed(labels="innermost", before=[mt.Smooth(0.6), LARGE]).save("r.json")
     for target in ("whole.zarr", "cut.zarr --chunks 12"):
         assert run(f"in.tif {target} --recipe r.json --voxel-size 2,0.5 --table {options}") == 0
     assert_same_table(*map(read_table, ("cut_table.csv", "whole_table.csv")))
-    assert len(rows("cut_table.csv")) > 3
+    assert len(rows("cut_table.csv")) > 3 and not list(tmp_path.glob(".*"))
     if "--labels" in options:
         cut, whole = mt.read("cut_labels.zarr"), mt.read("whole_labels.zarr")
         np.testing.assert_array_equal(cut.data, whole.data, strict=True)

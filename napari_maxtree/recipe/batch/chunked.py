@@ -1,7 +1,9 @@
 """A batch's route for images larger than memory."""
 
+import secrets
+import shutil
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -9,7 +11,7 @@ from napari_maxtree import io
 from napari_maxtree.blocks import default_chunks
 from napari_maxtree.measurements import Table, write_table
 from napari_maxtree.recipe.batch.options import Batch
-from napari_maxtree.recipe.chunk_counts import check_table, count_blocks
+from napari_maxtree.recipe.chunk_counts import Counted, check_table, count_blocks
 from napari_maxtree.recipe.chunks import apply_in_blocks, check_in_blocks, frame_chunks
 from napari_maxtree.recipe.core import Recipe
 from napari_maxtree.recipe.fitting import result_image
@@ -55,17 +57,38 @@ def write_outputs(
             counted = count_blocks(image, recipe)
     for (path, name), part in zip(outputs.items(), parts, strict=True):
         path.parent.mkdir(parents=True, exist_ok=True)
-        with _computing(options, part):
-            if name == "table":
-                write_table(path, table := counted.table(intensity))
-            elif name == "labels":
-                counted = counted.save(path)
-            else:
-                made_by = recipe.changed(output=name)
-                result = result_image(made_by, image, filtered[name])
-                io.write(path, result, recipe=made_by.to_json())
+        if name == "table":
+            write_table(path, table := _measured(counted, intensity, path.parent, options, part))
+        else:
+            with _computing(options, part):
+                if name == "labels":
+                    counted = counted.save(path)
+                else:
+                    made_by = recipe.changed(output=name)
+                    result = result_image(made_by, image, filtered[name])
+                    io.write(path, result, recipe=made_by.to_json())
         written(path)
     return table
+
+
+def _measured(
+    counted: Counted,
+    intensity: Mapping[str, Sliceable],
+    folder: Path,
+    options: Batch,
+    progress: Progress | None,
+) -> Table:
+    """Labels that must be saved wait in the output folder, which a cluster's workers see."""
+    with ExitStack() as stack:
+        if counted.needs_saving:
+            scratch = folder / f".maxtree-{secrets.token_hex(6)}.partial"
+            scratch.mkdir()
+            stack.callback(shutil.rmtree, scratch, ignore_errors=True)
+            with _computing(options, share(progress, 0, 0.7)):
+                counted = counted.save(scratch / "labels.zarr")
+            progress = share(progress, 0.7, 1)
+        with _computing(options, progress):
+            return counted.table(intensity)
 
 
 @contextmanager
