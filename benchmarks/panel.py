@@ -82,7 +82,7 @@ class Window:
 
     def settle(self) -> None:
         spin(0.05)
-        while not self.state.explorer.jobs.idle:
+        while not self.state.explorer.jobs.idle or self.state.ahead.is_working:
             spin(0.05)
         spin(0.05)
 

@@ -11,12 +11,12 @@ from napari_maxtree.widgets.canvas.live_layer import LiveLayer
 from napari_maxtree.widgets.canvas.outlines import Flip, Outlines
 from napari_maxtree.widgets.canvas.picking import Picking
 from napari_maxtree.widgets.model.browser import Browser
-from napari_maxtree.widgets.model.compiling import CompileWatch, warm_up
+from napari_maxtree.widgets.model.compiling import CompileAhead, CompileWatch
 from napari_maxtree.widgets.model.explorer import Explorer, Notice
 from napari_maxtree.widgets.model.exports import Exports
 from napari_maxtree.widgets.model.folder import FolderRun
 from napari_maxtree.widgets.model.history import History
-from napari_maxtree.widgets.model.jobs import Derived, Job, Post
+from napari_maxtree.widgets.model.jobs import Job, Post
 from napari_maxtree.widgets.model.labelled import Labelled
 from napari_maxtree.widgets.model.layer_watch import LayerWatch
 from napari_maxtree.widgets.model.objects import Objects
@@ -46,8 +46,7 @@ class PanelState:
         self.folder = FolderRun(explorer, self.exports, objects, self.labelled)
         self._picking = Picking(explorer, self.browser, self.live, objects)
         self._compiler = CompileWatch()
-        self._warm: Derived[None] = Derived(explorer.jobs, "warm-up", explorer.changed.emit)
-        explorer.changed.connect(self._warm_up)
+        self.ahead = CompileAhead(explorer)
         self.layers = LayerWatch(explorer)
 
     def close(self) -> None:
@@ -58,6 +57,7 @@ class PanelState:
         self.layers.close()
         self._picking.close()
         self._compiler.close()
+        self.ahead.close()
         explorer.jobs.cancel("export")
         explorer.choose_layer(None)
         explorer.changed.disconnect()
@@ -114,8 +114,3 @@ class PanelState:
             if seconds is not None
         ]
         return f"{count} of {built.tree.n_nodes:,} nodes kept\n{', '.join(times)}"
-
-    def _warm_up(self) -> None:
-        source = self.explorer.source
-        subject = source and source.dtype.str
-        self._warm.follow(warm_up, subject, self.explorer.ndim, title="Getting ready")

@@ -19,6 +19,14 @@ def window(qapp):
     viewer.close()
 
 
+@pytest.fixture(autouse=True)
+def no_rehearsals(monkeypatch):
+    """They would go through the functions that tests count and hold up."""
+    from napari_maxtree.widgets.model import compiling
+
+    monkeypatch.setattr(compiling, "rehearsals", lambda dtype, ndim: ())
+
+
 @pytest.fixture
 def viewer(window):
     yield window

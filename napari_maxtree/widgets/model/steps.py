@@ -85,9 +85,11 @@ class StepList:
     @property
     def entries(self) -> list[Entry]:
         """The recipe decides: it may have been fitted or set since the last edit."""
-        steps = list(self._read())
-        if sum(each.on for each in self._entries) != len(steps):
+        steps, on = list(self._read()), [each for each in self._entries if each.on]
+        if len(on) != len(steps):
             return [Entry(step) for step in steps]
+        if all(each.step is step for each, step in zip(on, steps, strict=True)):
+            return list(self._entries)  # views ask hundreds of times for each change
         return [replace(each, step=steps.pop(0)) if each.on else each for each in self._entries]
 
     @property
