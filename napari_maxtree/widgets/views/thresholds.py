@@ -71,6 +71,18 @@ class Thresholds(View):
             lambda: self.ask_save("Save the result", "_filtered.ome.zarr", exports.apply_to_whole),
             lambda: exports.ready,
         )
+        count = self.button(
+            "count_whole",
+            "Count whole volume",
+            "Label and measure the objects of the whole image exactly, piece by piece, into an "
+            "OME-Zarr folder and a CSV table beside it.",
+            lambda: self.ask_save(
+                "Save the labels",
+                "_labels.ome.zarr",
+                lambda path: exports.count_whole(path, state.labelled.measured),
+            ),
+            lambda: exports.ready,
+        )
         save = self.button(
             "save_image",
             "Save…",
@@ -79,10 +91,10 @@ class Thresholds(View):
             self._save,
             lambda: exports.ready,
         )
-        self.row(keep, every, whole, save)
+        self.row(keep, every, save)
+        self.when(lambda: explorer.cropped, self.row(whole, count))
         self.when(lambda: not explorer.cropped, save)
         self.when(lambda: explorer.many_frames and not explorer.cropped, every)
-        self.when(lambda: explorer.cropped, whole)
 
     def _save(self) -> None:
         ending = f"_{self.explorer.recipe.output}{self.state.exports.extension}"
