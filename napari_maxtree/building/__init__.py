@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_maxtree.building import dual, hybrid, keys
+from napari_maxtree.building import dual, keys
 from napari_maxtree.building.flood import flood_tree
+from napari_maxtree.building.hybrid import hybrid_tree
 from napari_maxtree.building.tree_arrays import TreeArrays
 from napari_maxtree.scheduling import grid
 from napari_maxtree.scheduling.team import Team
@@ -30,10 +31,9 @@ def build_arrays(
         narrow = keys.narrow(team, coded)
         coded, algorithm = (coded, "hybrid") if narrow is None else (narrow, "flood")
     if algorithm == "flood":
-        parts = flood_tree(team, coded.layers, coded.flip, shape, connectivity, 1.0)
+        parts = flood_tree(team, coded.layers, coded.flip, shape, connectivity)
     else:
-        bands = hybrid.band_count(team.workers) if algorithm == "hybrid" else 1
-        parts = hybrid.hybrid_tree(team, coded, shape, connectivity, bands)
+        parts = hybrid_tree(team, coded, shape, connectivity)
     if mask is not None:
         parts = dual.drop_repeats(team, parts)
     return parts._replace(level=coded.levels(team, parts.level)), algorithm, coded.has_special

@@ -13,7 +13,7 @@ from napari_maxtree.building.tree_arrays import TreeArrays
 from napari_maxtree.kernels import prune
 from napari_maxtree.kernels.paint import gather
 from napari_maxtree.safety import checks
-from napari_maxtree.safety.checks import frozen
+from napari_maxtree.safety.checks import frozen, unsigned
 from napari_maxtree.scheduling.team import Team
 
 
@@ -57,9 +57,7 @@ def drop_repeats(team: Team, parts: TreeArrays) -> TreeArrays:
 
     compact(0)
     team.map(compact, range(1, len(runs)))
-    old = frozen(parts.node_map[-1:])
-    # In place spares fresh pages, but the last of two layers would keep the first alive.
-    node_map = parts.node_map if len(parts.node_map) == 1 else np.empty_like(old)
-    team.spans(lambda a, b: gather(frozen(number), old, a, b, node_map), old.size)
+    table, nodes = frozen(unsigned(number)), parts.node_map[None]
+    team.spans(lambda a, b: gather(table, frozen(nodes), a, b, unsigned(nodes)), nodes.size)
     parent, level, area = pruned
-    return TreeArrays(parent, level, area, node_map, np.maximum(first[1:], 1), parts.block)
+    return TreeArrays(parent, level, area, parts.node_map, np.maximum(first[1:], 1), parts.block)

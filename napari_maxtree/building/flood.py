@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_maxtree.building.arena import Arena
+from napari_maxtree.building.cells import Cells
 from napari_maxtree.building.merging import connect_blocks, number_trunk
 from napari_maxtree.building.tree_arrays import TreeArrays
 from napari_maxtree.kernels import flood, numbering
@@ -25,30 +26,20 @@ class _Flooder:
     """Floods the blocks of one image, each thread in scratch arrays of its own."""
 
     def __init__(
-        self,
-        layers: Sequence[np.ndarray],
-        flip: int,
-        shape: grid.Shape,
-        connectivity: int,
-        maps: int,
+        self, layers: Sequence[np.ndarray], flip: int, shape: grid.Shape, connectivity: int
     ) -> None:
         self.layers, self.shape = layers, shape
         self.flip = layers[0].dtype.type(flip)
-        self.block = depth, height, width = grid.block_shape(shape)
-        self.node_map = np.zeros((maps, layers[0].size), np.int32)
+        self.block = grid.block_shape(shape)
+        self.node_map = np.zeros(layers[0].size, np.int32)
         self.seams = tuple(
             np.zeros((count - 1, 2, *shape[:axis], *shape[axis + 1 :]), np.int32)
             for axis, count in enumerate(grid.block_counts(shape, self.block))
         )
-        # One border cell serves the end of a row and the start of the next; so for planes.
-        padded = (depth, height + (shape[1] > 1), width + 1)
-        offsets = grid.flat_offsets(grid.neighbour_steps(shape, connectivity), padded)
-        margin = max(offsets) + 1
-        self.strides = (padded[1] * padded[2], padded[2], margin)
-        self.layer_size = -(-(math.prod(padded) + 2 * margin) // 64) * 64
-        self.second_layer = self.layer_size if len(layers) == 2 else None
-        self.offsets = tuple(offsets)
-        self.steps = np.array(self.offsets, np.int64)
+        cells = Cells(shape, self.block, connectivity)
+        self.strides, self.layer_size = cells.strides, cells.size
+        self.second_layer = cells.size if len(layers) == 2 else None
+        self.offsets, self.steps = tuple(cells.offsets), np.array(cells.offsets, np.int64)
         self._local = threading.local()
 
     def _scratch(self) -> tuple[np.ndarray, tuple[np.ndarray, ...], np.ndarray, Arena, Arena]:
@@ -76,8 +67,7 @@ class _Flooder:
             count = flood.flood(
                 cells.ravel(), self.offsets, self.steps, self.second_layer, queues, closed, voxels
             )
-            for layer, node_map in zip(cells[::-1], self.node_map[::-1], strict=False):
-                flood.store(layer, shape, box, strides, node_map)
+            flood.store(cells[-1], shape, box, strides, self.node_map)
             place = arena.take(count, np.int32)
             sharing = numbering.place_nodes(
                 cells[0], box, strides, self.block, self.seams, closed, place
@@ -90,26 +80,17 @@ class _Flooder:
 
 
 def flood_tree(
-    team: Team,
-    layers: Sequence[np.ndarray],
-    flip: int,
-    shape: grid.Shape,
-    connectivity: int,
-    share: float,
-    maps: int = 1,
+    team: Team, layers: Sequence[np.ndarray], flip: int, shape: grid.Shape, connectivity: int
 ) -> TreeArrays:
     """The max-tree of `keys ^ flip`, with levels as the keys have them.
 
     `layers` are flat uint8 or uint16 keys: the image's, or the mask's and then the image's.
-    The last `maps` of them get a node map.
     """
-    flooder = _Flooder(layers, flip, shape, connectivity, maps)
+    flooder = _Flooder(layers, flip, shape, connectivity)
     block, node_map = flooder.block, flooder.node_map
     boxes = grid.block_boxes(shape, block)
-    # Neighbours in this order lie on different planes, so threads do not wait for the same pages.
-    counts = grid.block_counts(shape, block)
-    turns = np.arange(len(boxes)).reshape(counts[0], -1).T.ravel().tolist()
-    blocks = dict(zip(turns, team.map(flooder, list(boxes[turns]), 0.8 * share), strict=True))
+    counts, turns = grid.block_counts(shape, block), grid.block_turns(shape, block)
+    blocks = dict(zip(turns, team.map(flooder, list(boxes[turns]), 0.8), strict=True))
     seams = flooder.seams
     del flooder
     sizes = np.array([(len(blocks[k].shared), len(blocks[k].inner[0])) for k in range(len(boxes))])
@@ -128,7 +109,7 @@ def flood_tree(
     connect_blocks(team, shared, seams, grid_rows, shape, block, connectivity)
     del seams
     number, trunk = number_trunk(team, shared, 256 ** layers[0].itemsize)
-    team.advance(0.1 * share)
+    team.advance(0.1)
 
     bounds = np.cumsum([trunk, *sizes[:, 1]])
     tree = parent, level, area = tuple(
@@ -147,8 +128,7 @@ def flood_tree(
         place, _, inner = blocks.pop(k)
         numbering.write_inner(place, inner, number[first_row[k] :], bounds[k + 1], flip, tree)
         if place.size > 1 or place[0]:
-            for layer in node_map:
-                numbering.relabel(layer, shape, boxes[k], place)
+            numbering.relabel(node_map, shape, boxes[k], place)
 
-    team.map(finish, [-1, *turns], 0.1 * share)
+    team.map(finish, [-1, *turns], 0.1)
     return TreeArrays(parent, level, area, node_map, bounds, block)

@@ -40,6 +40,10 @@ class Keys(NamedTuple):
         return keys.view(self.dtype)
 
 
+def _parts(layer: np.ndarray) -> list[np.ndarray]:
+    return np.array_split(layer, 1 + (layer.size >> 20))
+
+
 def encode(team: Team, images: Sequence[np.ndarray], kind: str) -> Keys:
     """Keys for images of one dtype, as `checks.native` returns them. Integers are not copied."""
     dtype = images[0].dtype
@@ -63,7 +67,7 @@ def encode(team: Team, images: Sequence[np.ndarray], kind: str) -> Keys:
         all_nan = min(lows) > np.iinfo(word).max
         root = constants[0] ^ word(flip) if all_nan else word(min(lows))
         for keys in converted:
-            np.maximum(keys, root, out=keys)
+            team.map(lambda part: np.maximum(part, root, out=part), _parts(keys))
     return Keys([frozen(keys) for keys in converted], 0, dtype, kind, specials[-1])
 
 
@@ -83,9 +87,7 @@ def narrow(team: Team, keys: Keys) -> Keys | None:
             team.advance()
         return table, rank
 
-    parts = [
-        part for layer in keys.layers for part in np.array_split(layer, 1 + (layer.size >> 20))
-    ]
+    parts = [part for layer in keys.layers for part in _parts(layer)]
     workers = min(team.workers, len(parts))
     seen = []
     for found in team.map(distinct_in, [parts[k::workers] for k in range(workers)]):

@@ -1,8 +1,11 @@
-"""A threaded, stable radix sort of voxels by key (Moschini et al. 2018)."""
+"""Stable radix sorts by key: of all voxels on threads, and of a few in one core's cache."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from napari_maxtree.kernels import radix
+from napari_maxtree.building.arena import Scratch
+from napari_maxtree.kernels import radix, small_sort
 from napari_maxtree.safety.checks import frozen
 from napari_maxtree.scheduling.team import SPAN, Team
 
@@ -59,3 +62,42 @@ def sort_voxels(
         sort_pass(team, source, target, flip, range(shift, shift + DIGIT_BITS), share / len(shifts))
         source = target
     return target
+
+
+class Packing(NamedTuple):
+    """How `kernels.small_sort` packs a key: its height above the lowest, less some last bits."""
+
+    lowest: np.unsignedinteger
+    dropped: int
+    index_bits: int
+    key_bits: int
+
+    @classmethod
+    def of(cls, lowest: np.unsignedinteger, highest: int, indices: int) -> "Packing":
+        index_bits, bits = indices.bit_length(), (int(highest) - int(lowest)).bit_length()
+        kept = min(bits, 4 * DIGIT_BITS, 64 - index_bits)
+        return cls(lowest, bits - kept, index_bits, kept)
+
+
+def sort_packed(
+    words: np.ndarray, packing: Packing, keys: np.ndarray, scratch: Scratch
+) -> tuple[np.ndarray, np.ndarray]:
+    """The indices of the words in row 0, stably sorted by their `keys`, and those keys."""
+    count, passes = words.shape[1], -(-packing.key_bits // DIGIT_BITS)
+    width = -(-packing.key_bits // max(passes, 1))
+    counts = np.zeros((passes + 1, 1 << width), np.int32)
+    small_sort.sort_words(words, packing.index_bits, width, passes, counts)
+    order, ordered = scratch.take("order", count), scratch.take("ordered", count, keys.dtype)
+    small_sort.unpack(words[passes % 2], packing, keys, order, ordered)
+    if packing.dropped and (ordered[1:] < ordered[:-1]).any():
+        mended = ordered.argsort(kind="stable")  # quick on what is nearly sorted
+        order[:], ordered[:] = order[mended], ordered[mended]
+    return order, ordered
+
+
+def sort_few(keys: np.ndarray, scratch: Scratch) -> tuple[np.ndarray, np.ndarray]:
+    """`sort_packed` for keys that are not packed yet."""
+    packing = Packing.of(keys.min(), keys.max(), keys.size)
+    words = scratch.take("words", 2 * keys.size, np.uint64)
+    small_sort.pack(keys, packing, words)
+    return sort_packed(words.reshape(2, -1), packing, keys, scratch)

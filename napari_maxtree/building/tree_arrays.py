@@ -16,6 +16,6 @@ class TreeArrays(NamedTuple):
     parent: np.ndarray
     level: np.ndarray
     area: np.ndarray
-    node_map: np.ndarray  # (layers, voxels)
+    node_map: np.ndarray
     bounds: np.ndarray
     block: tuple[int, ...]

@@ -210,7 +210,7 @@ def flood(
 
 @kernel
 def store(cells: Array, shape: Any, box: Array, strides: Any, node_map: Array) -> None:
-    """Write the block's own node numbers into a zeroed map. Background rows stay untouched."""
+    """Write the block's own node numbers into a zeroed map. Cells that are not negative are root."""
     width = box[1, 2]
     for z in range(box[1, 0]):
         for y in range(box[1, 1]):
@@ -221,4 +221,4 @@ def store(cells: Array, shape: Any, box: Array, strides: Any, node_map: Array) -
             if used:
                 fetch_ahead(node_map, shape, box, y, voxel)
                 for x in range(width):
-                    node_map[ix(voxel + x)] = -cells[ix(cell + x)]
+                    node_map[ix(voxel + x)] = -min(cells[ix(cell + x)], np.int32(0))

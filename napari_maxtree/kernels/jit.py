@@ -92,6 +92,35 @@ def positive_around(context: Any, cells: Any, cell: Any, offsets: Any) -> Any:
 
 
 @_intrinsic
+def sets_around(context: Any, cells: Any, cell: Any, offsets: Any, root: Any) -> Any:
+    """The greatest of `root[cells[cell + offsets[k]]]`, and the least that is not 0, if any.
+
+    As a loop, this is compiled into vector gathers, which take twice as long.
+    """
+    word = ir.IntType(64)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def look_up(argument: int, index: Any) -> Any:
+            data = context.make_array(signature.args[argument])(context, builder, args[argument])
+            return builder.zext(builder.load(builder.gep(data.data, [index])), word)
+
+        def choose(test: str, a: Any, b: Any) -> Any:
+            choice = builder.select(builder.icmp_unsigned(test, a, b), a, b)
+            choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+            return choice
+
+        most, least = word(0), word(-1)
+        for step in cgutils.unpack_tuple(builder, args[2]):
+            met = look_up(3, look_up(0, builder.add(args[1], step)))
+            most, least = choose(">", most, met), choose("<", least, builder.sub(met, word(1)))
+        return context.make_tuple(
+            builder, signature.return_type, [most, builder.add(least, word(1))]
+        )
+
+    return numba.types.UniTuple(numba.int64, 2)(cells, numba.int64, offsets, root), emit
+
+
+@_intrinsic
 def prefetch(context: Any, array: Any, index: Any) -> Any:
     """Start loading an element of a contiguous array. An index out of range is harmless."""
 

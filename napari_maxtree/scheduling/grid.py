@@ -42,10 +42,10 @@ def flat_offsets(steps: list[Step], shape: Shape) -> list[int]:
     return [(z * shape[1] + y) * shape[2] + x for z, y, x in steps]
 
 
-def block_shape(shape: Shape) -> Shape:
+def block_shape(shape: Shape, scale: float = 1.0) -> Shape:
     """Near-cubic blocks of even size. They depend on the shape alone, as node numbers must."""
     block = [1, 1, 1]
-    room = float(BLOCK_VOXELS)
+    room = BLOCK_VOXELS * scale
     for done, axis in enumerate(sorted(range(3), key=lambda axis: shape[axis])):
         side = room ** (1 / (3 - done))
         if axis == 2 and shape[1] > 1:
@@ -63,3 +63,9 @@ def block_boxes(shape: Shape, block: Shape) -> np.ndarray:
     """(blocks, 2, 3): each block's first voxel and its lengths, in C order."""
     starts = np.indices(block_counts(shape, block), np.int64).reshape(3, -1).T * block
     return np.ascontiguousarray(np.stack([starts, np.minimum(block, shape - starts)], axis=1))
+
+
+def block_turns(shape: Shape, block: Shape) -> list[int]:
+    """The blocks in an order that changes planes, so that threads do not wait for the same pages."""
+    counts = block_counts(shape, block)
+    return np.arange(math.prod(counts)).reshape(counts[0], -1).T.ravel().tolist()

@@ -3,7 +3,7 @@
 import itertools
 import threading
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -161,6 +161,10 @@ class Passes:
 
         A block's rows are finished while they are in the cache, and never all held at once.
         """
+        # Most voxels of floats lie in the trunk, and each block would hand it nearly all its rows.
+        if self.bounds.size > 1 and 4 * self.bounds[0] > self.node_map.size:
+            all_trunk = replace(self, bounds=self.bounds[-1:])
+            return all_trunk.up_from_voxels(add, row, operation, finish)
         runs = itertools.pairwise(self.bounds.tolist())
         tasks = [(*run, region) for run, region in zip(runs, self._regions(), strict=False)]
         return self._climb(tasks, None, add, row, operation, finish)

@@ -47,8 +47,8 @@ def build(
         Whether this is a label image, with 0 as background. The nodes are then its objects, one
         for each id; or, with `kind="min"`, the pieces of background that one object encloses.
     algorithm : str
-        "flood" (Wilkinson et al. 2008; up to 65,536 distinct values), "hybrid" (Moschini et al.
-        2018) or "union_find". All give the same results; "auto" takes the fastest.
+        "flood" (Wilkinson et al. 2008; up to 65,536 distinct values), or "hybrid", also called
+        "union_find", for any values. Both give the same results; "auto" takes the faster.
     workers : int, optional
         The number of threads, for the build and all later work on the tree.
     progress : callable, optional

@@ -8,7 +8,7 @@ import napari_maxtree as mt
 from napari_maxtree.building import hybrid
 from tests import naive
 
-ALGORITHMS = ["flood", "hybrid", "union_find"]
+ALGORITHMS = ["flood", "hybrid"]
 
 
 def assert_same_tree(a, b):
@@ -19,7 +19,7 @@ def assert_same_tree(a, b):
 @pytest.mark.parametrize("dual", [False, True], ids=["plain", "dual"])
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("dtype", naive.DTYPES, ids=str)
-def test_tree_is_the_definition(dtype, algorithm, dual, block_voxels):
+def test_tree_is_the_definition(dtype, algorithm, dual, block_voxels, monkeypatch):
     rng = np.random.default_rng([dtype.num, len(algorithm), dual])
     for _ in range(25):
         shape = naive.random_shape(rng)
@@ -28,6 +28,7 @@ def test_tree_is_the_definition(dtype, algorithm, dual, block_voxels):
         mask = masks[rng.integers(4)] if dual else None
         kind, connectivity = rng.choice(["max", "min"]), int(rng.integers(len(shape))) + 1
         block_voxels(int(rng.choice([1, 8, 30, 1000])))
+        monkeypatch.setattr(hybrid, "BAND_NODES", int(rng.choice([2, 20, 1000])))
         tree = mt.build(
             image,
             kind=kind,
@@ -40,21 +41,39 @@ def test_tree_is_the_definition(dtype, algorithm, dual, block_voxels):
         naive.matching_nodes(tree, naive.Tree(image, kind, connectivity, mask=mask))
 
 
+def assert_same_sets(tree, other):
+    assert tree.n_nodes == other.n_nodes
+    same = np.empty(tree.n_nodes, int)
+    same[tree.node_map] = other.node_map
+    np.testing.assert_array_equal(same[tree.node_map], other.node_map)
+    np.testing.assert_array_equal(same[tree.parent], other.parent[same])
+    np.testing.assert_array_equal(tree.attribute("area"), other.attribute("area")[same])
+
+
 @pytest.mark.parametrize("connectivity", [1, 2, 3])
 @pytest.mark.parametrize("levels", [3, 200, 60000])
-def test_blocks_and_bands_give_the_tree_of_one_union_find(levels, connectivity, block_voxels):
+def test_blocks_and_bands_give_the_tree_of_one_union_find(
+    levels, connectivity, block_voxels, monkeypatch
+):
     rng = np.random.default_rng(levels)
     noise = ndimage.gaussian_filter(rng.random((23, 31, 37)), 0.3 * connectivity)
     image = (noise * levels).astype(np.uint16)
+    whole = mt.build(image, connectivity=connectivity, algorithm="union_find")
+    assert whole.algorithm == "union_find"
     block_voxels(300)
-    trees = [mt.build(image, connectivity=connectivity, algorithm=name) for name in ALGORITHMS]
-    for tree in trees[:2]:
-        assert tree.n_nodes == trees[2].n_nodes
-        same = np.empty(tree.n_nodes, int)
-        same[tree.node_map] = trees[2].node_map
-        np.testing.assert_array_equal(same[tree.node_map], trees[2].node_map)
-        np.testing.assert_array_equal(same[tree.parent], trees[2].parent[same])
-        np.testing.assert_array_equal(tree.attribute("area"), trees[2].attribute("area")[same])
+    monkeypatch.setattr(hybrid, "BAND_NODES", 200)
+    for name in ALGORITHMS:
+        assert_same_sets(mt.build(image, connectivity=connectivity, algorithm=name), whole)
+
+
+@pytest.mark.parametrize("dtype", ["f8", "u8"])
+def test_values_that_differ_only_in_their_last_bits(dtype, block_voxels):
+    """The sort packs a key's first 44 bits, which one outlier makes all alike."""
+    ranks = np.random.default_rng(8).integers(0, 5000, (20, 21, 22))
+    image = (ranks + 2**52).astype(dtype)
+    ranks[::5, ::5, ::5], image[::5, ::5, ::5] = 5000, 2**63
+    block_voxels(1000)
+    assert_same_sets(mt.build(image, algorithm="hybrid"), mt.build(ranks, algorithm="flood"))
 
 
 @pytest.mark.parametrize("dual", [False, True], ids=["plain", "dual"])
@@ -77,14 +96,16 @@ def test_hybrid_is_exact_when_half_the_voxels_share_a_value(dtype, monkeypatch):
     rng = np.random.default_rng(2)
     image = (rng.random((60, 60, 60)) * 2**30).astype(dtype)
     image[rng.random(image.shape) < 0.5] = 2**29
-    expected = mt.build(image, algorithm="union_find")
-    for bands in (2, 8, 255):
-        monkeypatch.setattr(hybrid, "band_count", lambda workers, bands=bands: bands)
+    expected = mt.build(image)
+    for nodes in (100, 10**6):
+        monkeypatch.setattr(hybrid, "BAND_NODES", nodes)
         tree = mt.build(image)
         assert tree.algorithm == "hybrid"
         assert_same_tree(tree, expected)
         np.testing.assert_array_equal(tree.attribute("area"), expected.attribute("area"))
     np.testing.assert_array_equal(tree.level[tree.node_map], image)
+    opened = mt.attribute_opening(image, "area", 9, algorithm="union_find")
+    np.testing.assert_array_equal(tree.filter("area", 9), opened)
 
 
 @pytest.mark.parametrize(("values", "algorithm"), [(65536, "flood"), (65537, "hybrid")])
