@@ -44,7 +44,7 @@ def measure(
     table: np.ndarray, attribute: int, layout: Layout, spacing: tuple[float, ...]
 ) -> np.ndarray:
     out = np.empty(len(table))
-    kernels.measure(table, attribute, tuple(layout), metric(spacing), out)
+    kernels.MEASURES[attribute](table, attribute, tuple(layout), metric(spacing), out)
     return out
 
 

@@ -44,8 +44,10 @@ def fetch_ahead(image: Array, shape: Any, box: Array, y: int, voxel: int) -> Non
     """Prefetch a later row of a block. Rows are too short for the processor to see them coming."""
     ahead = min(8, box[1, 1])
     voxel += (ahead + (shape[1] - box[1, 1]) * (y + ahead >= box[1, 1])) * shape[2]
-    for x in range(0, min(box[1, 2], 128) + 63 // image.itemsize, 64 // image.itemsize):
-        prefetch(image, voxel + x)
+    stop = voxel + min(box[1, 2], 128) + 63 // image.itemsize
+    while voxel < stop:  # compiles faster than a range with a step
+        prefetch(image, voxel)
+        voxel += 64 // image.itemsize
 
 
 @kernel
@@ -210,7 +212,7 @@ def flood(
 
 @kernel
 def store(cells: Array, shape: Any, box: Array, strides: Any, node_map: Array) -> None:
-    """Write the block's own node numbers into a zeroed map. Cells that are not negative are root."""
+    """Write the block's own node numbers into a zeroed map. All cells from 0 up are root."""
     width = box[1, 2]
     for z in range(box[1, 0]):
         for y in range(box[1, 1]):

@@ -176,11 +176,22 @@ def _non_compactness(row: Array, layout: Any, metric: Any) -> float:
 
 
 @kernel
-def measure(table: Array, attribute: int, layout: Any, metric: Any, out: Array) -> None:
+def measure_increasing(table: Array, attribute: int, layout: Any, metric: Any, out: Array) -> None:
     for k in range(len(table)):
-        if attribute <= INERTIA:
-            out[k] = increasing_measure(table[k], attribute, layout, metric)
-        elif attribute == NON_COMPACTNESS:
-            out[k] = _non_compactness(table[k], layout, metric)
-        else:
-            out[k] = _of_ellipsoid(table[k], attribute, layout, metric)
+        out[k] = increasing_measure(table[k], attribute, layout, metric)
+
+
+@kernel
+def measure_spread(table: Array, attribute: int, layout: Any, metric: Any, out: Array) -> None:
+    for k in range(len(table)):
+        out[k] = _non_compactness(table[k], layout, metric)
+
+
+@kernel
+def measure_ellipsoid(table: Array, attribute: int, layout: Any, metric: Any, out: Array) -> None:
+    for k in range(len(table)):
+        out[k] = _of_ellipsoid(table[k], attribute, layout, metric)
+
+
+# By attribute. Apart, so that the first use of one does not compile them all.
+MEASURES = [measure_increasing] * 4 + [measure_spread] + [measure_ellipsoid] * 3

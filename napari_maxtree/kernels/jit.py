@@ -32,10 +32,12 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    """Compile a function that only kernels call, into their own code."""
-    return _njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(
-        function
-    )
+    """Compile a function that only kernels call, into their own code.
+
+    Under `njit` it would be compiled again for each constant that it is called with.
+    """
+    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.extending.register_jitable(**options, **_OPTIONS)(function)
 
 
 @_intrinsic
