@@ -12,6 +12,7 @@ SECTIONS = [
     "first_result",
     "algorithms",
     "refilter",
+    "attributes",
     "steps",
     "table",
     "clumps",
@@ -29,6 +30,7 @@ PACKAGES = [
     "higra",
     "pylena",
     "scikit-image",
+    "astrodendro",
     "dask",
     "napari",
 ]

@@ -35,7 +35,7 @@ def _against_diplib(folder: Path | None) -> None:
     for name in ("aneurism", "dendrite_stack", "cranium_ct", "aorta", "cryoet_tomo"):
         image = inputs.load(name, folder)
         builds = ["flood", "hybrid"] if name == "aorta" else ["flood"]
-        builds = ["hybrid", "union_find"] if name == "cryoet_tomo" else builds
+        builds = ["hybrid"] if name == "cryoet_tomo" else builds
         routes = {f"tree, {each}": partial(built, each) for each in builds}
         for each in TREELESS[name == "cryoet_tomo" :]:
             routes[f"no tree, {each}"] = partial(opened, each)
@@ -73,7 +73,7 @@ def _dual_input(folder: Path | None) -> None:
         builds = [partial(mt.build, image, connectivity_mask=mask) for mask in masks]
         builds[1]()
         plain, *dual = medians(*builds, budget=8)
-        table.row(name, *(ratio(seconds / plain, 2, at_most=True) for seconds in dual))
+        table.row(name, *(ratio(seconds / plain) for seconds in dual))
 
 
 def run(folder: Path | None) -> None:

@@ -25,7 +25,7 @@ def run(folder: Path | None) -> None:
 
     cube = _cube(folder)
     columns = ("min_value, min_delta, min_npix", "leaves", "ours, s", "astrodendro, s")
-    table = Table("Clumps of l1448_13co", *columns, "ratio (aim)")
+    table = Table("Clumps of l1448_13co", *columns, "ratio")
     for settings in SETTINGS:
         labels, found = clumps(cube, *settings), []
         peer = once(lambda: found.append(Dendrogram.compute(cube, *settings)))  # noqa: B023
@@ -33,4 +33,4 @@ def run(folder: Path | None) -> None:
         ours = {np.flatnonzero(labels == n + 1).tobytes() for n in range(labels.max())}
         require(ours == leaves, "astrodendro's leaves")
         (mine,) = medians(partial(clumps, cube, *settings))
-        table.row(", ".join(map(str, settings)), len(leaves), mine, peer, ratio(peer / mine, 30))
+        table.row(", ".join(map(str, settings)), len(leaves), mine, peer, ratio(peer / mine))

@@ -74,6 +74,12 @@ class Outcome(NamedTuple):
 def _measure(contender: object, folder: Path, connectivity: int) -> Outcome:
     assert callable(contender)
     image = np.load(folder / "image.npy")
+    blank = np.isnan(image)
+    if contender in (
+        *PEERS.values(),
+        scikit_image,
+    ):  # they know no NaN, which counts as this
+        image[blank] = np.nanmin(image)
     # A corner with enough distinct values to load and compile all that the whole will use.
     corner = tuple(slice(42 if image.ndim == 3 else 270) for _ in image.shape)
     contender(np.ascontiguousarray(image[corner]), connectivity)
@@ -82,8 +88,8 @@ def _measure(contender: object, folder: Path, connectivity: int) -> Outcome:
     out, expected = outputs.pop().reshape(image.shape), folder / "expected.npy"
     if not expected.exists():
         np.save(expected, out)
-    differing = np.count_nonzero(out != np.load(expected))
-    del out
+    differing = np.count_nonzero((out != np.load(expected)) & ~blank)
+    del out, blank
     seconds = first if first > 5 else medians(lambda: contender(image, connectivity))[0]
     return Outcome(seconds, peak / image.size, differing)
 

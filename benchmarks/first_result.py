@@ -9,12 +9,12 @@ from benchmarks import contenders, inputs
 from benchmarks.contenders import Outcome, measure
 from benchmarks.harness import Table, ratio, require
 
-# (input, connectivity, the ratio to the fastest peer that we aim for)
+# (input, connectivity)
 CASES = [
-    *((name, 1, 15) for name in ("aneurism", "dendrite_stack", "cranium_ct", "CT_AVM")),
-    *((name, 3, 10) for name in ("aneurism", "cranium_ct")),
-    *((name, 1, 6) for name in ("cryoet_tomo", "noise_float32_256")),
-    *((name, 1, 2.5) for name in ("retina", "retina_8192")),
+    *((name, 1) for name in ("aneurism", "dendrite_stack", "cranium_ct", "CT_AVM")),
+    *((name, 3) for name in ("aneurism", "cranium_ct")),
+    *((name, 1) for name in ("cryoet_tomo", "noise_float32_256", *inputs.DERIVED)),
+    *((name, 1) for name in ("retina", "retina_8192")),
 ]
 SCIKIT_IMAGE_VOXELS = 2_000_000  # it needs about a minute for these, and far longer for more
 
@@ -32,13 +32,13 @@ def _race(image: np.ndarray, connectivity: int) -> dict[str, Outcome]:
 
 def run(folder: Path | None, chart: Path | None = None) -> None:
     names = ["ours", *contenders.PEERS, "scikit-image"]
-    table = Table("First result, in seconds", "input", *names, "lead (aim)")
+    table = Table("First result, in seconds", "input", *names, "lead")
     races = {}
-    for name, connectivity, target in CASES:
+    for name, connectivity in CASES:
         title = name + ", 26 neighbours" * (connectivity == 3)
         race = races[title] = _race(inputs.load(name, folder), connectivity)
         seconds = [outcome.seconds for outcome in race.values()]
-        table.row(title, *seconds, ratio(np.nanmin(seconds[1:]) / seconds[0], target))
+        table.row(title, *seconds, ratio(np.nanmin(seconds[1:]) / seconds[0]))
 
     table = Table(
         "Peak memory beyond the input, in bytes a voxel", "input", *names, "voxels that differ"

@@ -62,6 +62,24 @@ PATTERNS: dict[str, Callable[[Shape], np.ndarray]] = {
 }
 
 
+def _smoothed(image: np.ndarray) -> np.ndarray:
+    return ndimage.gaussian_filter(image.astype(np.float32), 1)
+
+
+def _masked(image: np.ndarray, background: float) -> np.ndarray:
+    """The brightest fifth of the smoothed image."""
+    smooth = _smoothed(image)
+    return np.where(smooth > np.percentile(smooth, 80), smooth, np.float32(background))
+
+
+# Floats as a user makes them. name: (the real image, what is done to it)
+DERIVED: dict[str, tuple[str, Callable[[np.ndarray], np.ndarray]]] = {
+    "smoothed_dendrite": ("dendrite_stack", lambda image: _smoothed(image[:, :512, :512])),
+    "masked_cranium": ("cranium_ct", lambda image: _masked(image, 0)),
+    "masked_cranium_nan": ("cranium_ct", lambda image: _masked(image, np.nan)),
+}
+
+
 def mirrored(image: np.ndarray, shape: Shape) -> np.ndarray:
     """Cropped or reflected to a shape."""
     crop = image[tuple(slice(length) for length in shape)]
@@ -78,6 +96,8 @@ def load(name: str, folder: str | Path | None) -> np.ndarray:
     if sized:
         image = load(sized[1], folder)
         return mirrored(image, (int(sized[2]),) * image.ndim)
+    if name in DERIVED:
+        return DERIVED[name][1](load(DERIVED[name][0], folder))
     file, stand_in = REAL[name]
     if folder is None:
         return stand_in()

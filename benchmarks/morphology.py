@@ -23,7 +23,6 @@ SIZE = 100
 
 class Race(NamedTuple):
     name: str
-    aim: float  # the lead over scikit-image
     ours: Callable[[], Array]
     scikit_image: Callable[[], Array]
     diplib: Callable[[], object]
@@ -41,12 +40,10 @@ def _filled_by_reconstruction(image: Array, seed: Array) -> Array:
 def races(image: Array) -> Iterator[Race]:
     """DIPlib's extrema are labelled, and it marks h-extrema in two steps."""
 
-    def race(
-        name: str, aim: float, diplib: Callable[[], object], *given: object, **named: int
-    ) -> Race:
+    def race(name: str, diplib: Callable[[], object], *given: object, **named: int) -> Race:
         theirs = getattr(segmentation if name == "clear_border" else morphology, name)
         works = (partial(work, *given, **named) for work in (getattr(mt, name), theirs))
-        return Race(name, aim, *works, diplib)
+        return Race(name, *works, diplib)
 
     span = float(image.max()) - float(image.min())
     h = span / 10 if image.dtype.kind == "f" else math.ceil(span / 10)
@@ -55,15 +52,14 @@ def races(image: Array) -> Iterator[Race]:
     grey, full = _dip(image), image.ndim
     yield race(
         "reconstruction",
-        20,
         lambda: dip.MorphologicalReconstruction(_dip(seed), grey, full),
         seed,
         image,
     )
-    yield race("h_maxima", 20, lambda: dip.Maxima(dip.HMaxima(grey, h, full), full), image, h)
-    yield race("h_minima", 20, lambda: dip.Minima(dip.HMinima(grey, h, full), full), image, h)
-    yield race("local_maxima", 1, lambda: dip.Maxima(grey, full), image)
-    yield race("local_minima", 1, lambda: dip.Minima(grey, full), image)
+    yield race("h_maxima", lambda: dip.Maxima(dip.HMaxima(grey, h, full), full), image, h)
+    yield race("h_minima", lambda: dip.Minima(dip.HMinima(grey, h, full), full), image, h)
+    yield race("local_maxima", lambda: dip.Maxima(grey, full), image)
+    yield race("local_minima", lambda: dip.Minima(grey, full), image)
 
     mask = image > threshold_otsu(image.ravel())
     labels = measure.label(mask, connectivity=1).astype(np.uint32)
@@ -71,25 +67,23 @@ def races(image: Array) -> Iterator[Race]:
         small = partial(dip.SmallObjectsRemove, _dip(objects), SIZE + 1, 1)
         edge = partial(dip.EdgeObjectsRemove, _dip(objects), full)
         for each in (
-            race("remove_small_objects", 1, small, objects, max_size=SIZE),
-            race("clear_border", 1, edge, objects),
+            race("remove_small_objects", small, objects, max_size=SIZE),
+            race("clear_border", edge, objects),
         ):
             yield each._replace(name=each.name + title)
     closing = partial(dip.BinaryAreaClosing, _dip(mask), SIZE + 1, 1)
-    yield race("remove_small_holes", 1, closing, mask, max_size=SIZE)
+    yield race("remove_small_holes", closing, mask, max_size=SIZE)
 
     rim = image.copy()
     rim[(slice(1, -1),) * full] = image.max()
     yield Race(
         "fill_holes",
-        1,
         partial(mt.fill_holes, image),
         partial(_filled_by_reconstruction, image, rim),
         lambda: dip.MorphologicalReconstruction(_dip(rim), grey, 1, "erosion"),
     )
     yield Race(
         "fill_holes, binary (SciPy)",
-        1,
         partial(mt.fill_holes, mask),
         partial(ndimage.binary_fill_holes, mask),
         lambda: dip.FillHoles(_dip(mask), 1),
@@ -102,7 +96,7 @@ def _keeping(results: dict[str, Array], key: str, work: Callable[[], Array]) -> 
 
 def run(folder: Path | None) -> None:
     columns = ["input", "function", "ours", "scikit-image", "DIPlib"]
-    table = Table("By a change of import, in seconds", *columns, "lead (aim)", "over DIPlib")
+    table = Table("By a change of import, in seconds", *columns, "lead", "over DIPlib")
     for name in NAMES:
         for race in races(inputs.load(name, folder)):
             results = {"ours": race.ours()}  # which also compiles
@@ -110,5 +104,5 @@ def run(folder: Path | None) -> None:
             slow, other = medians(theirs, race.diplib, budget=2)
             (own,) = medians(race.ours, budget=1)
             require(np.array_equal(results["ours"], results["theirs"]), f"{name}: {race.name}")
-            leads = ratio(slow / own, race.aim), ratio(other / own)
+            leads = ratio(slow / own), ratio(other / own)
             table.row(name, race.name, own, slow, other, *leads)

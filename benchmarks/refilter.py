@@ -14,13 +14,11 @@ from benchmarks.harness import Table, medians, once, ratio, require
 
 def _whole_volume(folder: Path | None) -> None:
     table = Table("Refilter over copying `node_map`", "input", "nodes", "copy, s", *mt.RULES)
-    aims = {"aneurism_512": dict.fromkeys(mt.RULES, 1.5), "dendrite_stack_512": {"direct": 3.0}}
-    for name, aim in aims.items():
+    for name in ("aneurism_512", "dendrite_stack_512", "noise_float32_256"):
         tree = mt.build(inputs.load(name, folder))
         filters = [partial(tree.filter, "area", AREA, rule=rule) for rule in mt.RULES]
         copy, *times = medians(tree.node_map.copy, *filters, budget=8)
-        cells = (ratio(t / copy, aim.get(r), True) for r, t in zip(mt.RULES, times, strict=True))
-        table.row(name, f"{tree.n_nodes:,}", copy, *cells)
+        table.row(name, f"{tree.n_nodes:,}", copy, *(ratio(t / copy) for t in times))
 
 
 def _against_higra(image: np.ndarray, table: Table) -> None:
@@ -35,7 +33,7 @@ def _against_higra(image: np.ndarray, table: Table) -> None:
 
     require(np.array_equal(ours(), theirs().reshape(image.shape)), "Higra's reconstruction")
     mine, peer = medians(ours, theirs)
-    table.row("dendrite_stack: Higra's refilter over ours", peer, mine, ratio(peer / mine, 4))
+    table.row("dendrite_stack: Higra's refilter over ours", peer, mine, ratio(peer / mine))
 
 
 def _first_attribute(image: np.ndarray, table: Table) -> None:
@@ -46,7 +44,7 @@ def _first_attribute(image: np.ndarray, table: Table) -> None:
 
     first, building = np.median([both() for _ in range(6)][1:], axis=0).tolist()
     title = "dendrite_stack: first non-compactness over the build"
-    table.row(title, first, building, ratio(first / building, 1, at_most=True))
+    table.row(title, first, building, ratio(first / building))
 
 
 def _loading(name: str, image: np.ndarray, table: Table) -> None:
@@ -54,12 +52,12 @@ def _loading(name: str, image: np.ndarray, table: Table) -> None:
         mt.build(image).save(path := Path(scratch) / "tree")
         loading, building = medians(partial(mt.load, path), partial(mt.build, image))
     title = f"{name}: loading a saved tree over the build"
-    table.row(title, loading, building, ratio(loading / building, 1, at_most=True))
+    table.row(title, loading, building, ratio(loading / building))
 
 
 def run(folder: Path | None) -> None:
     _whole_volume(folder)
-    table = Table("With a tree", "measure", "s", "against, s", "ratio (aim)")
+    table = Table("With a tree", "measure", "s", "against, s", "ratio")
     dendrite = inputs.load("dendrite_stack", folder)
     _against_higra(dendrite, table)
     _first_attribute(dendrite, table)
