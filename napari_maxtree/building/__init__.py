@@ -11,6 +11,18 @@ from napari_maxtree.scheduling import grid
 from napari_maxtree.scheduling.team import Team
 
 ALGORITHMS = ("auto", "flood", "hybrid", "union_find")
+LARGE_VOXELS = 1 << 25
+
+
+def _is_deep(voxels: np.ndarray) -> bool:
+    """Whether this is a large volume with so many levels everywhere that the hybrid is faster.
+
+    The flood's seams then join long root paths, in a table that has outgrown the cache.
+    """
+    if voxels.size < LARGE_VOXELS or min(voxels.shape) < 32:
+        return False
+    corners = np.linspace(0, np.subtract(voxels.shape, 32), 5).astype(int)[1:-1]
+    return all(np.unique(voxels[z:, y:, x:][:32, :32, :32]).size > 10_000 for z, y, x in corners)
 
 
 def build_arrays(
@@ -28,7 +40,7 @@ def build_arrays(
     if algorithm == "flood":
         coded = keys.narrow_or_refuse(team, coded, "'auto', 'hybrid' or 'union_find'")
     elif algorithm == "auto":
-        narrow = keys.narrow(team, coded)
+        narrow = None if _is_deep(coded.layers[0].reshape(shape)) else keys.narrow(team, coded)
         coded, algorithm = (coded, "hybrid") if narrow is None else (narrow, "flood")
     if algorithm == "flood":
         parts = flood_tree(team, coded.layers, coded.flip, shape, connectivity)

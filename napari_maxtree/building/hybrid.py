@@ -9,8 +9,8 @@ from concurrent.futures import Future
 import numpy as np
 
 from napari_maxtree.building import seams
-from napari_maxtree.building.keys import Keys
 from napari_maxtree.building.arena import Scratch
+from napari_maxtree.building.keys import Keys
 from napari_maxtree.building.sorting import sort_few
 from napari_maxtree.building.sweeping import Sweeper
 from napari_maxtree.building.tree_arrays import TreeArrays

@@ -39,7 +39,7 @@ def _straight(touch: Array, tile: list[int]) -> Array:
 
 
 def _slanted(a: Array, b: Array, step: tuple[int, ...]) -> Array:
-    """Whether `a` and `b` at a step from it touch higher up than both straight pairs beside them."""
+    """Whether `a`, and `b` a step aside, touch higher up than both straight pairs beside them."""
     here = (..., *(slice(move < 0, -1 if move > 0 else None) for move in step))
     there = (..., *(slice(move > 0, -1 if move < 0 else None) for move in step))
     wanted = np.zeros(a.shape, bool)

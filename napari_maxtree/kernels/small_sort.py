@@ -1,4 +1,4 @@
-"""A radix sort for as many keys as fit a core's cache. Each is packed into a word with its index."""
+"""A radix sort for as many keys as fit a core's cache. Each shares a word with its index."""
 
 from typing import Any
 

@@ -66,6 +66,6 @@ def block_boxes(shape: Shape, block: Shape) -> np.ndarray:
 
 
 def block_turns(shape: Shape, block: Shape) -> list[int]:
-    """The blocks in an order that changes planes, so that threads do not wait for the same pages."""
+    """The blocks in an order that changes planes, so that no two threads wait for one page."""
     counts = block_counts(shape, block)
     return np.arange(math.prod(counts)).reshape(counts[0], -1).T.ravel().tolist()

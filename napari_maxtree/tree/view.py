@@ -90,13 +90,23 @@ class FilteredView:
         """
         passes = self._quantities.passes
         if not self._follow_paths(nodes, out):
-            passes.paint(self._shown_by_all(), nodes, out)
+            self._paint(nodes, out)
         if self._original is not None:
             flat, original = out.reshape(-1), np.reshape(self._original[key], -1)
             restore = _restore_objects if self._fills_holes else rules.restore_special
             with Team(passes.workers) as team:
                 team.spans(lambda a, b: restore(flat[a:b], original[a:b]), flat.size)
         return out
+
+    def _paint(self, nodes: Array, out: Array) -> None:
+        """What was computed in float64 is rounded per node or per voxel, whichever are fewer."""
+        passes, shown = self._quantities.passes, self._shown_by_all()
+        if shown.dtype != self.dtype and 4 * nodes.size < shown.size:
+            out[...] = passes.paint(shown, nodes, np.empty(nodes.shape, shown.dtype))
+            return
+        if shown.dtype != self.dtype:
+            self._shown = shown = passes.each(lambda part: part.astype(self.dtype), shown)
+        passes.paint(shown, nodes, out)
 
     def _shown_by_all(self) -> Array:
         if self._shown is None:
@@ -107,7 +117,7 @@ class FilteredView:
                 shown = np.where(kept, quantities.level[0], quantities.level)
             else:
                 shown = rules.show(quantities.passes, quantities.level, kept, rule)
-            self._shown = shown.astype(self.dtype, copy=False)
+            self._shown = shown
         return self._shown
 
     def _follow_paths(self, nodes: Array, out: Array) -> bool:

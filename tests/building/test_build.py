@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage
 
 import napari_maxtree as mt
+from napari_maxtree import building
 from napari_maxtree.building import hybrid
 from tests import naive
 
@@ -114,6 +115,14 @@ def test_auto_floods_whatever_has_few_values(values, algorithm):
     tree = mt.build(image)
     assert tree.algorithm == algorithm
     np.testing.assert_array_equal(tree.level[tree.node_map], image)
+
+
+@pytest.mark.parametrize(("levels", "algorithm"), [(4096, "flood"), (65536, "hybrid")])
+def test_auto_sweeps_large_volumes_of_deep_noise(levels, algorithm, monkeypatch):
+    image = np.random.default_rng(3).integers(0, levels, (40, 40, 40), np.uint16)
+    assert mt.build(image).algorithm == "flood"
+    monkeypatch.setattr(building, "LARGE_VOXELS", image.size)
+    assert mt.build(image).algorithm == algorithm
 
 
 def test_flood_refuses_too_many_values():
