@@ -62,7 +62,7 @@ def touching(
     for step in itertools.product((-1, 0, 1), repeat=2):
         if not any(step):
             wanted = _straight(np.minimum(a, b), [block[other] for other in axes[1:]])
-        elif grid.reach((1, *step)) <= connectivity:
+        elif grid.reach((1, step[0], step[1])) <= connectivity:
             wanted = _slanted(a, b, step)
         else:
             continue

@@ -18,8 +18,9 @@ from typing import Any
 
 import llvmlite
 import numba
-from numba.core import config, serialize
+from numba.core import serialize
 
+config: Any = numba.config  # its settings are only made at import
 SUFFIX = ".kernel"
 _DIGEST_SIZE = hashlib.sha256().digest_size
 
