@@ -15,11 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import helper, i64, ix, kernel
+from napari_maxtree.kernels.jit import helper, i64, ix, kernel, prefetch
 
 Array = np.ndarray
 PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 BOX_SIZE, DIAMETER, DIAGONAL, INERTIA, NON_COMPACTNESS, ELONGATION, FLATNESS, SPARSENESS = range(8)
+_CACHED = 1 << 20  # elements of a table
 # A `layout` is (products, shift): 0 products for a box, a shift of 0 for no shifted columns.
 # A `metric` is (ndim, spacing), with a spacing of 0 for each axis put in front to make three.
 
@@ -66,6 +67,10 @@ def add_voxels(labels: Array, origin: Any, first: int, table: Array, layout: Any
     for z in range(labels.shape[0]):
         for y in range(labels.shape[1]):
             for x in range(labels.shape[2]):
+                if table.size > _CACHED:
+                    ahead = ix(labels[z, y, min(x + 16, labels.shape[2] - 1)] - first)
+                    at = i64(min(ahead, ix(len(table)))) * table.shape[1]
+                    prefetch(table, at), prefetch(table, at + table.shape[1] - 1)
                 row = ix(labels[z, y, x] - first)
                 if row < ix(len(table)):
                     add_voxel(table[row], origin[0] + z, origin[1] + y, origin[2] + x, layout)
