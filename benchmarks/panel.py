@@ -15,6 +15,7 @@ from qtpy.QtWidgets import QOpenGLWidget, QWidget
 import napari_maxtree as mt
 from benchmarks import counting, inputs
 from benchmarks.harness import Table, ratio, require
+from benchmarks.quality.harness import task_labels
 from napari_maxtree.recipe.tasks.count import COUNT
 from napari_maxtree.widgets.launch import open_panel
 from napari_maxtree.widgets.views.thresholds import STEPS
@@ -135,12 +136,18 @@ def slider_rows(table: Table, name: str, volume: np.ndarray) -> None:
     window.viewer.close()
 
 
+def _stacked(image: np.ndarray) -> np.ndarray:
+    return image if image.ndim == 3 else np.stack([np.roll(image, 9 * n) for n in range(8)])
+
+
 def counting_rows(table: Table, name: str, case: counting.Case) -> None:
     """A plane's slice step is that through a stack of such planes."""
     image = case.image
-    stack = image if image.ndim == 3 else np.stack([np.roll(image, 9 * n) for n in range(8)])
-    window = Window(stack, case.spacing)
+    window = Window(_stacked(image), case.spacing)
     own = window.slice_step()
+    labels = task_labels("count", image, case.spacing).astype(np.uint16)
+    window.viewer.add_labels(_stacked(labels), scale=case.spacing).contour = 1
+    outlined = window.slice_step()
     window.viewer.close()
     window = Window(image, case.spacing)
     state, slider = window.state, window["threshold_slider"]
@@ -156,7 +163,7 @@ def counting_rows(table: Table, name: str, case: counting.Case) -> None:
         require(np.array_equal(state.outlines.layer.data, expected), f"{name}: the outlines")
         require(window["status"].text().startswith(f"{expected.max():,} object"), "the count")
         size = "×".join(map(str, image.shape))
-        table.row(f"{name}, {size}", label, own, ours, ratio(ours / own))
+        table.row(f"{name}, {size}", label, own, outlined, ours, ratio(ours / own))
     window.viewer.close()
 
 
@@ -228,7 +235,8 @@ def run(folder: Path | None) -> None:
 
     table = Table(
         "Count objects: slider move to new outlines and count, 95th percentile",
-        *("input", "slider", "napari's next slice (ms)", "slider (ms)", "ratio"),
+        *("input", "slider", "napari's next slice (ms)", "the same with outlines (ms)"),
+        *("slider (ms)", "over the plain slice"),
     )
     for name, shape in NUCLEI.items():
         counting_rows(table, name, counting.mirrored(name, folder, shape))
