@@ -1,61 +1,56 @@
-"""What is compiled ahead, and that it gives way to the user."""
+"""What is compiled ahead, and when."""
 
+import os
 import subprocess
 import sys
-import threading
 
 import numba
 import pytest
 
-from napari_maxtree.widgets.model import compiling
+from napari_maxtree.widgets.model import compiling, rehearsing
 
 
-@pytest.fixture
-def staged(monkeypatch):
-    """One rehearsal of two new kernels. It signals between them, and waits to be let on."""
-    kernels = [numba.njit(lambda: 1), numba.njit(lambda: 2)]
-    halfway, go_on = threading.Event(), threading.Event()
+def compile_a_kernel(folder, monkeypatch):
+    """One that passes for the package's, and that no cache holds."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(folder))
 
-    def rehearse():
-        kernels[0]()
-        halfway.set()
-        go_on.wait(60)
-        kernels[1]()
+    def kernel():
+        return 1
 
-    monkeypatch.setattr(compiling, "_rehearsed", set())
-    monkeypatch.setattr(compiling, "_QUIET_SECONDS", 0)
-    monkeypatch.setattr(compiling, "rehearsals", lambda dtype, ndim: [("two", rehearse)])
-    yield kernels, halfway, go_on
-    go_on.set()
+    cached = numba.njit(cache=True)(kernel)
+    cached.__module__ = "napari_maxtree.kernels.new"
+    cached()
 
 
-@pytest.mark.parametrize("ending", ["idle", "closed"])
-def test_no_kernel_is_begun_while_the_panel_works(user, viewer, spots, staged, ending):
-    (first, second), halfway, go_on = staged
-    viewer.add_image(spots)
-    user.qtbot.waitUntil(halfway.is_set, timeout=60_000)
-    (thread,) = [each for each in threading.enumerate() if each.name == "compile-ahead"]
-    user.click("build")  # no control waits for the rehearsal
-    assert user.explorer.tree.n_nodes == 5
-    done = threading.Event()
-    user.explorer.jobs.submit("held", lambda _: done.wait(60), lambda _: None)
-    go_on.set()
-    thread.join(0.5)
-    assert (bool(first.signatures), second.signatures, thread.is_alive()) == (True, [], True)
+@pytest.mark.parametrize("ending", ["finished", "closed"])
+def test_a_compilation_starts_a_process_for_the_rest(
+    user, viewer, spots, monkeypatch, tmp_path, ending
+):
+    ahead = user.state.ahead
+    user.start(spots)
+    monkeypatch.setattr(compiling, "rehearsals", lambda *_: [("build", None), ("quick", None)])
+    ahead._started.clear()  # the build may have had to compile
+    numba.njit(lambda: 1)()  # not ours
+    assert not ahead.is_working
+    compile_a_kernel(tmp_path, monkeypatch)
+    process = ahead._process
+    assert process.args[-3:] == ["|u1", "2", "quick"]
     if ending == "closed":
         viewer.window.remove_dock_widget(user.panel)
-    done.set()
-    user.qtbot.waitUntil(lambda: not thread.is_alive(), timeout=60_000)
-    assert bool(second.signatures) == (ending == "idle")
+    assert (process.wait(180) == 0) == (ending == "finished")
+
+
+def test_the_process_ends_with_the_one_that_started_it():
+    slow = f"import time, {rehearsing.__name__} as r; r._browse = lambda *_: time.sleep(600); "
+    command = [sys.executable, "-c", slow + "r.main('|u1', '2', 'browse')"]
+    assert subprocess.run(command, input=b"", timeout=300).returncode == 0
 
 
 AFTER_REHEARSING = """
 import numba, numpy as np, napari_maxtree as mt
-from napari_maxtree.widgets.model.compiling import rehearsals
+from napari_maxtree.widgets.model.rehearsing import main
 
-for name, rehearse in rehearsals("|u1", 3):
-    if name in ("build", "count"):
-        rehearse()
+main("|u1", "3", "build", "count")
 numba.core.dispatcher.Dispatcher.compile = lambda kernel, types: print("needs", kernel, types)
 z, y, x = np.ogrid[:30, :120, :120]
 balls = (z - 15) ** 2 + (y % 30 - 15) ** 2 + (x % 30 - 15) ** 2 < 80
@@ -66,5 +61,8 @@ print(len(mt.suggest("count", image).run(image, ["labels", "table"])["table"]["l
 
 def test_counting_needs_no_kernel_that_was_not_rehearsed():
     """In a new process, since this one has kernels from other tests."""
-    done = subprocess.run([sys.executable, "-c", AFTER_REHEARSING], capture_output=True, text=True)
+    reading, writing = os.pipe()
+    with open(reading) as still_open, open(writing, "w"):
+        command = [sys.executable, "-c", AFTER_REHEARSING]
+        done = subprocess.run(command, stdin=still_open, capture_output=True, text=True)
     assert done.stdout == "16\n", done.stderr
