@@ -103,7 +103,8 @@ class Relief:
             basins.add_greys(labels, grey, offsets, faces, own, sums)
             return sums
 
-        origin, voxels, greys, squares, around, rim, fall = sum(team.map(summed, range(parts))).T
+        sums = np.sum(team.map(summed, range(parts)), axis=0)
+        origin, voxels, greys, squares, around, rim, fall = sums.T
         mean, slope = greys / voxels, fall / around
         top = mean + np.minimum(np.sqrt(np.abs(squares / voxels - mean**2)), slope)
         ramps = np.stack([origin, top, rim / around, slope], axis=1)
