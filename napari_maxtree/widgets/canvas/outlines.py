@@ -93,7 +93,7 @@ class Outlines:
                 **placement,
             )
             TRANSIENT.add(self.layer)
-            self._links.add(viewer.dims.events, "ndisplay", self._style, "first")
+            self._links.around(viewer.dims.events, "ndisplay", self._before_turning, self._style)
             self._links.add(self.layer.events, "editable", self._style)
             self._links.add(source.layer.events, "translate rotate shear affine", self._move)
             viewer.layers.append(self.layer)
@@ -103,6 +103,11 @@ class Outlines:
     def _move(self) -> None:
         self._form = self._drawn = None
         self._explorer.changed.emit()
+
+    def _before_turning(self) -> None:
+        """napari warns if it slices a layer with contours in 3D."""
+        if self._explorer.viewer.dims.ndisplay == 3:
+            self._style()
 
     def _style(self) -> None:
         layer, contour = self.layer, int(self._explorer.viewer.dims.ndisplay == 2)
