@@ -10,16 +10,17 @@ import dask.array as da
 import numpy as np
 from dask.base import tokenize
 from dask.delayed import Delayed
-from dask.graph_manipulation import bind
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 
 from napari_maxtree.blocks import tasks
 from napari_maxtree.blocks.pieces import Job
+from napari_maxtree.blocks.rereading import read_after
 from napari_maxtree.filters import residue
 from napari_maxtree.safety.checks import native_type
 
 Region = tuple[tuple[int, int], ...]  # (first, stop) in chunks, on three axes
+_SETTLED = ("maxtree-root-", "maxtree-all-")  # the sweeps whose results hold no voxels
 
 
 class Graph:
@@ -58,7 +59,8 @@ class Graph:
 
     def read_again(self, source: da.Array, last: Any) -> da.Array:
         self.needs += self.results([last], source)
-        return bind(self.array, self.needs[-1], seed=last.key[0], assume_layers=True)
+        # The verdicts of earlier filters serve again, or each filter of a chain would double all.
+        return read_after(self.array, self.needs[-1], _SETTLED)
 
     def halves(self, region: Region) -> tuple[int, list[Region]]:
         """Cuts the longest axis, which keeps the faces small. No halves for a single chunk."""

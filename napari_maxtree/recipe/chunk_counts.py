@@ -24,7 +24,6 @@ from napari_maxtree.recipe.frames import Frames, Index
 from napari_maxtree.recipe.outputs import spacing_of
 from napari_maxtree.recipe.running import voxels_of
 from napari_maxtree.recipe.settings import Settings
-from napari_maxtree.recipe.stages import Link
 from napari_maxtree.safety import checks
 
 if TYPE_CHECKING:
@@ -71,9 +70,7 @@ def count_blocks(image: object, recipe: Settings) -> "Counted":
 
     from napari_maxtree.blocks import counting
 
-    data = chunks.after_steps(recipe, grey)
-    own = Link.of(recipe, recipe, data.shape)
-    frames = [data[own.frames.key(index)] for index in own.frames]
+    own, frames = chunks.after_steps(recipe, grey)
     settings = recipe.rule, recipe.kind, recipe.connectivity, own.spacing
     job = checked_job(frames[0], chunks.criteria_of(recipe), *settings)
     found = dask.compute(*(counting.find(frame, job, recipe.labels) for frame in frames))
@@ -81,7 +78,7 @@ def count_blocks(image: object, recipe: Settings) -> "Counted":
     for frame, each in zip(frames, found, strict=True):
         labels.append(counting.labels_of(frame, job, each, count))
         count += each.count
-    whole = chunks.without_channel(recipe, chunks.stacked(own.frames, labels))
+    whole = chunks.as_whole(recipe, own.frames, labels)
     return Counted(count, whole, recipe, known, grey, frames_of(recipe, plain.shape), found)
 
 

@@ -1,5 +1,6 @@
 """Runs a recipe on an image larger than memory."""
 
+import itertools
 from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
@@ -68,21 +69,30 @@ def grey_chunks(recipe: Settings, array: Sliceable) -> "da.Array":
     return data.map_blocks(grey, recipe.colour, drop_axis=data.ndim - 1, dtype=data.dtype)
 
 
-def after_steps(recipe: Settings, data: "da.Array") -> "da.Array":
-    """What the recipe's own trees are built on. The axis of its one channel stays, 1 long."""
+def after_steps(recipe: Settings, data: "da.Array") -> tuple[Link, list["da.Array"]]:
+    """The recipe's own link, and the frames that its trees are built on."""
     for axis, at in picked(recipe, Link.of(recipe, recipe, data.shape).frames).items():
         data = data[(slice(None),) * axis + (slice(at, at + 1),)]
-    for link in links(recipe, data.shape):
-        data = _frame_by_frame(link, data)
-    return data
+    chain = [*links(recipe, data.shape), Link.of(recipe, recipe, data.shape)]
+    frames = _cut(chain[0].frames, data)
+    for link, following in itertools.pairwise(chain):
+        frames = [_run(link, frame) for frame in frames]
+        if following.frames != link.frames:  # once stacked, each frame has the graph of all
+            frames = _cut(following.frames, _stacked(link.frames, frames))
+    return chain[-1], frames
 
 
-def without_channel(recipe: Settings, data: "da.Array") -> "da.Array":
+def as_whole(recipe: Settings, frames: Frames, results: list["da.Array"]) -> "da.Array":
+    """The results of all frames as one array, without the axis of the recipe's one channel."""
+    data = _stacked(frames, results)
     return data.squeeze(recipe.channel_axis) if isinstance(recipe.channel, int) else data
 
 
-def stacked(frames: Frames, results: list["da.Array"]) -> "da.Array":
-    """The results of all frames as one array."""
+def _cut(frames: Frames, data: "da.Array") -> list["da.Array"]:
+    return [data[frames.key(index)] for index in frames]
+
+
+def _stacked(frames: Frames, results: list["da.Array"]) -> "da.Array":
     import dask.array as da
 
     for axis in reversed(frames.others):  # the last axis varies fastest
@@ -99,13 +109,8 @@ def apply_in_blocks(recipe: Settings, array: Sliceable) -> "da.Array":
     """`recipe.apply(array)` as a lazy Dask array, for the filtered image or the residue."""
     recipe, plain, _ = matched(recipe, array)
     check_in_blocks(recipe)
-    data = after_steps(recipe, grey_chunks(recipe, plain))
-    return without_channel(recipe, _frame_by_frame(Link.of(recipe, recipe, data.shape), data))
-
-
-def _frame_by_frame(link: Link, data: "da.Array") -> "da.Array":
-    frames = link.frames
-    return stacked(frames, [_run(link, data[frames.key(index)]) for index in frames])
+    own, frames = after_steps(recipe, grey_chunks(recipe, plain))
+    return as_whole(recipe, own.frames, [_run(own, frame) for frame in frames])
 
 
 def _run(link: Link, frame: "da.Array") -> "da.Array":

@@ -10,6 +10,7 @@ import zarr
 
 import napari_maxtree as mt
 from napari_maxtree import blocks
+from napari_maxtree.recipe.chunks import apply_in_blocks
 from tests import naive
 
 ATTRIBUTES = [name for name, entry in mt.ATTRIBUTES.items() if entry.in_chunks]
@@ -103,24 +104,58 @@ def test_counts_are_64_bit():
         assert tasks.correct(job, merged, None)[0].shown.tolist() == [0, shown]
 
 
-@pytest.mark.parametrize("dtype", ["u1", "f4"])
-def test_the_image_is_never_held_whole(dtype):
-    alive, most, lock = weakref.WeakValueDictionary(), [0], threading.Lock()
+def watched_image(dtype):
+    """64 chunks, and for each read of one, how many are then held."""
+    alive, reads, lock = weakref.WeakValueDictionary(), [], threading.Lock()
 
     def make_chunk(block_id=None):
         chunk = np.random.default_rng(block_id).integers(0, 9, (8, 8)).astype(dtype)
         with lock:
             alive[object()] = chunk
-            most[0] = max(most[0], len(alive))
+            reads.append(len(alive))
         return chunk
 
-    image = da.map_blocks(
-        make_chunk, chunks=((8,) * 8,) * 2, dtype=dtype, meta=np.empty((0, 0), dtype)
-    )
+    return da.map_blocks(make_chunk, chunks=((8,) * 8,) * 2, meta=np.empty((0, 0), dtype)), reads
+
+
+@pytest.mark.parametrize(
+    ("dtype", "filters", "passes"), [("u1", 1, 2), ("f4", 1, 3), ("u1", 3, 4), ("f4", 2, 5)]
+)
+def test_the_image_is_never_held_whole_nor_read_more_than_needed(dtype, filters, passes):
+    image, reads = watched_image(dtype)
+    *before, last = (mt.Recipe([mt.Criterion("area", 3 + 2 * k)]) for k in range(filters))
+    recipe = last.changed(before=before)
     with dask.config.set(num_workers=2):
-        total = mt.filter_blocks(image, "area", 9).sum().compute()
-    assert most[0] <= 8
-    assert total == mt.area_opening(image.compute(), 9).sum()
+        total = apply_in_blocks(recipe, image).sum().compute()
+    assert max(reads) <= 8 and len(reads) == 64 * passes
+    assert total == recipe.apply(image.compute()).sum()
+
+
+@pytest.mark.parametrize(
+    "derived",
+    [
+        lambda image: image[None][0],
+        lambda image: image[1:, :-1],
+        lambda image: image.rechunk((8, 12)),
+        lambda image: apply_in_blocks(mt.Recipe(before=[mt.Smooth(0.5)]), image),
+    ],
+    ids=["frame", "crop", "rechunked", "smoothed"],
+)
+def test_each_pass_reads_anew_through_whatever_came_before(derived):
+    image, reads = watched_image("u1")
+    source = derived(image)
+    expected, once = mt.area_opening(source.compute(), 9), len(reads)
+    reads.clear()
+    with dask.config.set(num_workers=2):
+        np.testing.assert_array_equal(mt.filter_blocks(source, "area", 9), expected)
+    assert len(reads) == once + 64 and max(reads) <= 48  # margins keep their chunks a while
+
+
+def test_the_graph_of_a_chain_grows_with_its_frames_and_not_with_their_square():
+    plane = mt.Recipe([mt.Criterion("area", 3)], slice_by_slice=True)
+    chain = plane.changed(before=[plane, plane])
+    few, many = (apply_in_blocks(chain, da.ones((n, 8, 8), chunks=(1, 4, 4))) for n in (2, 8))
+    assert len(many.dask.layers) <= 4 * len(few.dask.layers)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,5 @@
 """Labels and tables in chunks, held to those in memory."""
 
-import threading
-import weakref
 from dataclasses import replace
 
 import dask
@@ -14,7 +12,7 @@ from napari_maxtree.blocks import choosing, counting
 from napari_maxtree.blocks.pieces import Job
 from napari_maxtree.tree.selection import WHICH
 from tests import naive
-from tests.blocks.test_blocks import ATTRIBUTES, in_random_chunks
+from tests.blocks.test_blocks import ATTRIBUTES, in_random_chunks, watched_image
 from tests.recipe import chance
 from tests.tables import assert_same_table
 
@@ -151,16 +149,7 @@ def test_an_image_that_changes_after_counting_is_noticed():
 @pytest.mark.parametrize(("dtype", "before"), [("u1", []), ("f4", []), ("u1", [SMALL])])
 def test_the_image_is_never_held_whole(dtype, before, tmp_path):
     recipe = SMALL.changed(before=before)
-    alive, reads, lock = weakref.WeakValueDictionary(), [], threading.Lock()
-
-    def make_chunk(block_id=None):
-        chunk = np.random.default_rng(block_id).integers(0, 9, (8, 8)).astype(dtype)
-        with lock:
-            alive[object()] = chunk
-            reads.append(len(alive))
-        return chunk
-
-    image = da.map_blocks(make_chunk, chunks=((8,) * 8,) * 2, meta=np.empty((0, 0), dtype))
+    image, reads = watched_image(dtype)
     with dask.config.set(scheduler="threads", num_workers=2):
         counted = mt.count_blocks(image, recipe)
         tables = [counted.save(tmp_path / "labels.zarr").table()]

@@ -46,11 +46,6 @@ def test_applying_to_the_whole_volume(user, viewer, phantom, tmp_path, output):
     assert mt.read(tmp_path / "whole.ome.zarr").spacing == (2, 2, 2)
 
 
-def count_whole(user, path):
-    user.state.exports.count_whole(path, user.state.labelled.measured)
-    user.settle()
-
-
 def test_counting_in_the_whole_volume(user, viewer, phantom, tmp_path):
     other = viewer.add_image(da.from_array(255 - phantom, 40), name="other", scale=(2, 2, 2))
     tune_on_a_region(user, da.from_array(phantom, chunks=32))
@@ -58,7 +53,7 @@ def test_counting_in_the_whole_volume(user, viewer, phantom, tmp_path):
     user.choose("labels", "innermost")
     user.choose("measured", "other")
     (tmp_path / "whole_table.csv").write_text("another table")
-    count_whole(user, tmp_path / "whole_labels.ome.zarr")
+    user.with_file("count_whole", tmp_path / "whole_labels.ome.zarr")
     user.monkeypatch.undo()
 
     image = mt.Image(phantom, "ZYX", (2, 2, 2))
@@ -84,7 +79,7 @@ def test_counting_one_channel_of_the_whole_volume(user, viewer, phantom, tmp_pat
     recipe = mt.Recipe([mt.Criterion("area", 20, 400)], channel=1, channel_axis=-3)
     recipe.save(tmp_path / "given.json")
     user.with_file("load_recipe", tmp_path / "given.json")
-    count_whole(user, tmp_path / "one.zarr")
+    user.with_file("count_whole", tmp_path / "one.zarr")
     user.monkeypatch.undo()
     expected = recipe.run(mt.Image(stack, "ZCYX"), ["labels", "table"])
     np.testing.assert_array_equal(viewer.layers[-1].data[:, 0], expected["labels"])
@@ -97,7 +92,7 @@ def test_counting_one_channel_of_the_whole_volume(user, viewer, phantom, tmp_pat
 def test_a_choice_of_objects_that_needs_the_whole_tree_is_refused(user, phantom, tmp_path):
     tune_on_a_region(user, da.from_array(phantom, chunks=32))
     user.choose("labels", "removed")
-    count_whole(user, tmp_path / "whole.zarr")
+    user.with_file("count_whole", tmp_path / "whole.zarr")
     assert '"removed" needs the whole tree' in user.read("notice")
     assert not list(tmp_path.glob("whole*"))
 
