@@ -1,6 +1,8 @@
 """Open a viewer with the panel."""
 
 import napari
+from qtpy.QtCore import QPoint, QSize
+from qtpy.QtWidgets import QApplication
 
 from napari_maxtree.io.layers import open_in
 from napari_maxtree.samples import phantom_sample
@@ -9,6 +11,9 @@ from napari_maxtree.widgets.panel import ExplorerPanel
 # As the Plugins menu names it. `add_plugin_dock_widget` gives another name, so the menu would
 # open a second panel.
 TITLE = "Max-Tree Explorer (Max-Tree)"
+# napari's own first window leaves the image less room than the panel.
+_ROOMY = QSize(1366, 800)
+_TITLE_BAR = 40
 
 
 def open_panel(viewer: napari.Viewer) -> ExplorerPanel:
@@ -21,6 +26,7 @@ def open_panel(viewer: napari.Viewer) -> ExplorerPanel:
 def launch(path: str | None, sample: bool, series: str | None = None) -> None:
     """Show the file, or with `sample` the phantom, and return when the window closes."""
     viewer = napari.Viewer()
+    _make_room(viewer)
     if path is not None:
         try:
             open_in(viewer, path, series)
@@ -35,3 +41,15 @@ def launch(path: str | None, sample: bool, series: str | None = None) -> None:
     if path is None and sample:
         panel.state.explorer.choose_task("vessels")
     napari.run()
+
+
+def _make_room(viewer: napari.Viewer) -> None:
+    """Enlarge a small window, as far as the screen allows."""
+    left, top, width, height = viewer.window.geometry()
+    if screen := QApplication.screenAt(QPoint(left, top)):
+        free, size = screen.availableGeometry(), QSize(width, height)
+        roomy = size.expandedTo(_ROOMY.boundedTo(free.size() - QSize(0, _TITLE_BAR)))
+        if roomy != size:
+            left = max(free.left(), min(left, free.right() + 1 - roomy.width()))
+            top = max(free.top(), min(top, free.bottom() + 1 - roomy.height()))
+            viewer.window.set_geometry(left, top, roomy.width(), roomy.height())

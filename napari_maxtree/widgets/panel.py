@@ -47,6 +47,7 @@ class ExplorerPanel(QWidget):
         self._table: TableView | None = None
         tabs = QTabWidget()
         tabs.setObjectName("tabs")
+        tabs.setUsesScrollButtons(False)  # so the panel is never too narrow for its last tabs
         tabs.setStyleSheet("#tabs > QTabBar::tab { padding: 3px 5px; min-width: 0 }")
         results = ResultsTab(state, self._show_table)
         for title, tab, tip in (

@@ -105,8 +105,7 @@ class PanelState:
         if built is None:
             return "" if self.explorer.notice else "Choose a task, or press Build."
         if self.objects.shown:
-            hint = "Click one to correct it, or a missed one."
-            return f"{self.objects.summary}\n{hint * (self.objects.edited is None)}"
+            return f"{self.objects.summary}\n{self._selected}"
         count = f"{kept.count:,}" if kept else "…"
         times = [
             f"{name} in {seconds:.1f} s" if seconds >= 1 else f"{name} in {1000 * seconds:.0f} ms"
@@ -114,3 +113,12 @@ class PanelState:
             if seconds is not None
         ]
         return f"{count} of {built.tree.n_nodes:,} nodes kept\n{', '.join(times)}"
+
+    @property
+    def _selected(self) -> str:
+        """Which object the buttons would act on."""
+        objects = self.objects
+        if (picked := objects.current) is None:
+            return "Click one to correct it, or a missed one." * (objects.edited is None)
+        size = objects.size_text(int(picked.selection.mask.sum()))
+        return f"Selected: no. {picked.label}, {size}" if picked.label else f"To add: {size}"

@@ -159,6 +159,7 @@ run = napari.run
 def report():
     viewer = napari.current_viewer()
     print(viewer.layers[0].name, list(viewer.window.dock_widgets))
+    assert viewer.canvas.size[1] > 500, viewer.canvas.size
     viewer.close()
 napari.run = lambda: (QTimer.singleShot(0, report), run())
 launch(None, True)

@@ -10,12 +10,14 @@ from napari.layers import Image, Layer
 from napari_maxtree.widgets.model.browser import Browser, Selection
 from napari_maxtree.widgets.model.explorer import Explorer
 from napari_maxtree.widgets.model.layer_watch import TRANSIENT
+from napari_maxtree.widgets.model.links import Links
 from napari_maxtree.widgets.model.objects import Objects
 from napari_maxtree.widgets.model.slicing import Slicing
 
 NAME = "Max-tree selection"
 COLOUR = "#ffb000"
-_COLORMAP = {"name": "max-tree selection", "colors": [COLOUR + "00", COLOUR + "ff"]}
+_AMBER = {"name": "max-tree selection", "colors": [COLOUR + "00", COLOUR + "ff"]}
+_WHITE = {"name": "max-tree selection in 3D", "colors": ["#ffffff00", "#ffffffff"]}
 
 
 class Highlight:
@@ -34,6 +36,7 @@ class Highlight:
         self.layer: Image | None = None
         self._shown: Selection | None = None
         self._placement: dict[str, Any] = {}
+        self._links = Links()
         explorer.changed.connect(self._follow)
 
     def _follow(self) -> None:
@@ -42,6 +45,7 @@ class Highlight:
             # Later, because napari may be halfway through removing several layers.
             self._explorer.jobs.post(partial(self._remove, self.layer))
             self.layer = None
+            self._links.clear()
         if selection is self._shown:
             return
         self._shown = selection
@@ -77,20 +81,30 @@ class Highlight:
                 mask,
                 name=NAME,
                 rgb=False,
-                colormap=_COLORMAP,
+                colormap=_AMBER,
                 contrast_limits=(0, 1),
                 projection_mode="none",
+                blending="translucent_no_depth",  # in 3D, also behind or inside solid labels
                 **placement,
             )
             TRANSIENT.add(self.layer)
+            self._links.clear()
+            self._links.add(self._viewer.dims.events, "ndisplay", self._tint)
             layers.append(self.layer)
             layers.selection = chosen
         self._placement = placement
-        self.layer.opacity = 0.3 if self._objects.picked.value else 0.7  # an object is to be judged
+        self._tint()
         chooser = self._objects if self._objects.picked.value else self._browser
         if not chooser.clicked and self._viewer.dims.ndisplay == 2:
             middle = frames.key(explorer.index, selection.middle)
             self._visit(source.world_at(middle, self._viewer.dims))
+
+    def _tint(self) -> None:
+        """An object is to be judged through it, but in 3D a tint is lost among solid colours."""
+        assert self.layer is not None
+        is_object, is_solid = bool(self._objects.picked.value), self._viewer.dims.ndisplay == 3
+        self.layer.colormap = _WHITE if is_object and is_solid else _AMBER
+        self.layer.opacity = 0.3 if is_object and not is_solid else 0.7
 
     def _visit(self, world: np.ndarray) -> None:
         dims, camera = self._viewer.dims, self._viewer.scene.camera

@@ -53,7 +53,7 @@ class LiveLayer:
         self._result: Result | None = None
         self._requested: tuple[Result, Key] | None = None
         self._announced: Result | None = None
-        self._placing = False
+        self._has_thumbnail = self._placing = False
         self._layer_links, self._list_links = Links(), Links()
         explorer.changed.connect(self._follow)
 
@@ -155,7 +155,8 @@ class LiveLayer:
         if explorer.built is None or key is None or drawn:
             self._requested = None
             self._jobs.cancel("picture")
-            if explorer.built and result is not self._announced and not self._jobs.job("pause"):
+            is_due = result is not self._announced or not self._has_thumbnail
+            if explorer.built and is_due and not self._jobs.job("pause"):
                 self._jobs.submit("pause", lambda _: result, self._announce, delay=_PAUSE_SECONDS)
         elif (result, key) != self._requested:
             self._paint(result, key)
@@ -173,7 +174,7 @@ class LiveLayer:
     def _show(self, outcome: tuple[Picture, float]) -> None:
         first, layer = self.seconds is None, self.layer
         assert layer is not None
-        self.picture, self.seconds = outcome
+        (self.picture, self.seconds), self._has_thumbnail = outcome, False
         if self._contrast:
             self._contrast.fit(self.picture.result.recipe, self.picture.array)
         layer.refresh(thumbnail=False, extent=False)  # a 3D thumbnail scans every voxel
@@ -182,10 +183,12 @@ class LiveLayer:
         self._explorer.changed.emit()
 
     def _announce(self, result: Result) -> None:
-        self._announced, layer = result, self.layer
+        layer, is_news = self.layer, result is not self._announced
         assert layer is not None
+        self._announced, self._has_thumbnail = result, True
         layer.refresh(data_displayed=False, extent=False)  # for the thumbnail
-        layer.events.data(value=layer.data)
+        if is_news:
+            layer.events.data(value=layer.data)
 
     def _check_data(self) -> None:
         """A layer that was given other data is the user's, and no longer what its recipe says."""

@@ -1,6 +1,7 @@
 """The panel's recipe on every image in a folder."""
 
 import itertools
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from napari_maxtree.widgets.model.takeout import Start
 
 RESULTS = "maxtree_results"
 _LISTED = 5
+_LONGEST = 140
 
 
 class FolderRun:
@@ -65,7 +67,8 @@ class FolderRun:
             output, count, failed, lines = outcome
             text = f"{count - len(failed):,} of {count:,} files done, in {output.name}.{remark}"
             for path, cause in failed[:_LISTED]:
-                text += f"\n✗ {one_line(cause, path).replace(str(path), path.name)[:110]}"
+                line = one_line(cause, path).replace(str(path), path.name)
+                text += f"\n✗ {textwrap.shorten(line, _LONGEST, placeholder='…')}"
             text += "\nSee report.txt there." * bool(lines)
             explorer.tell(text, problem=bool(failed))
 

@@ -2,14 +2,16 @@
 
 import math
 import numbers
+import sys
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from napari_maxtree.attributes import ATTRIBUTES
-from napari_maxtree.recipe.tasks.task import rounded
 from napari_maxtree.tree import Tree
+
+_MOST_TICKS = 5
 
 
 def number_text(value: Any, digits: int = 4) -> str:
@@ -89,10 +91,24 @@ class Scale:
 
     def ticks(self) -> list[tuple[float, str]]:
         """A few round values with their positions."""
-        if self.logarithmic and self.most > 100 * self.least:
-            powers = range(math.ceil(math.log10(self.least)), int(math.log10(self.most) // 1) + 1)
-            values = [10.0**power for power in powers[:: len(powers) // 6 + 1]]
-        else:
-            digits = 2 if self.most - self.least > abs(self.most) / 2 else 5
-            values = [rounded(self.exact(at), digits) for at in (0.1, 0.37, 0.63, 0.9)]
-        return [(self.position(v), f"{v:.5g}".replace("e+0", "e")) for v in values]
+        values = self._round_on_a_log_axis() if self.logarithmic else []
+        if len(values) < 3:
+            values = self._evenly_round()
+        return [(self.position(v), f"{v:.6g}".replace("e+0", "e")) for v in values]
+
+    def _round_on_a_log_axis(self) -> list[float]:
+        powers = range(math.floor(math.log10(self.least)), math.floor(math.log10(self.most)) + 1)
+        for digits in ((1, 2, 5), (1, 3), (1,)):
+            values = [digit * 10.0**power for power in powers for digit in digits]
+            values = [value for value in values if self.least <= value <= self.most]
+            if len(values) <= _MOST_TICKS:
+                break
+        return values[:: (len(values) - 1) // _MOST_TICKS + 1 or 1]
+
+    def _evenly_round(self) -> list[float]:
+        finest = max(self.most / _MOST_TICKS - self.least / _MOST_TICKS, sys.float_info.min)
+        power = 10.0 ** math.floor(math.log10(finest))
+        step = next(digit * power for digit in (1, 2, 5, 10) if digit * power > finest)
+        step = max(step, 1) if self.whole else step
+        first, last = math.ceil(self.least / step), math.floor(self.most / step)
+        return [at * step for at in range(first, last + 1)]

@@ -105,12 +105,21 @@ class Tuning:
     def unit(self, attribute: str) -> str:
         source, frames = self._explorer.source, self._explorer.frames
         length = source.unit(frames.spatial) if source and frames else "px"
-        rescaled = any(
+        if self._is_rescaled(attribute):
+            return ""
+        return ATTRIBUTES[attribute].unit(self._explorer.ndim, length=length)
+
+    @property
+    def description(self) -> str:
+        name = self.criterion.attribute
+        remark = " It is measured after the Steps, not in the image's own values."
+        return ATTRIBUTES[name].description + remark * self._is_rescaled(name)
+
+    def _is_rescaled(self, attribute: str) -> bool:
+        """Whether it is in grey levels that are no longer the image's."""
+        return "grey levels" in ATTRIBUTES[attribute].units and any(
             not isinstance(s, Smooth | Flatten | Recipe) for s in self._explorer.recipe.before
         )
-        if rescaled and "grey levels" in ATTRIBUTES[attribute].units:
-            return ""  # they are no longer the image's
-        return ATTRIBUTES[attribute].unit(self._explorer.ndim, length=length)
 
     def label(self, attribute: str) -> str:
         """The task's plain word for it, if there is one."""

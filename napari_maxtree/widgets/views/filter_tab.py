@@ -1,5 +1,6 @@
 """The first tab: a task, its criteria, and the spectrum."""
 
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QListWidget
 from superqt import QCollapsible
 
@@ -67,10 +68,10 @@ class FilterTab(View):
             "seed", "Anything", "Keep only what is connected to these points or painted voxels."
         )
         self.when(lambda: state.seeds.layers("seed"), self.row(seed, caption="Connected to"))
-        self.row(
-            self.text("description", lambda: ATTRIBUTES[tuning.criterion.attribute].description)
-        )
+        self.row(self.text("description", lambda: tuning.description))
         self._criteria = named(QListWidget(), "criteria", "Click one to put it on the sliders.")
+        self._criteria.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self._criteria.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # the bounds stay in sight
         self.when(lambda: len(tuning.criteria) > 1, self.row(self._criteria))
         self.on_input(self._criteria.currentRowChanged, tuning.activate)
         self.watch(lambda: (list(map(tuning.describe, tuning.criteria)), tuning.active), self._list)

@@ -30,7 +30,7 @@ class StepsTab(View):
         self.row(StepEditor(state, explorer.steps, "step", "Before the tree", more))
         self.column.addSpacing(6)
         self.row(StepEditor(state, explorer.finishes, "finish", "On the objects", {}))
-        self.column.addStretch()
+        self.column.addStretch(1)
 
     def _origin(self) -> str:
         lineage = self.explorer.source and self.explorer.source.lineage

@@ -1,5 +1,6 @@
 """What all views share: controls that read from the model and write to it."""
 
+import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from qtpy.QtWidgets import (
 )
 
 from napari_maxtree.io.formats import FORMATS, split_name
+from napari_maxtree.io.layer_axes import source_of
 from napari_maxtree.widgets.state import PanelState
 
 IMAGE_TYPES = " ".join(f"*{entry.extensions[0]}" for entry in FORMATS if entry.writable)
@@ -219,7 +221,7 @@ class View(QWidget):
         """Ask for a file to write, suggesting the layer's name."""
         layer = self.explorer.layer
         stem = "".join(c if c.isalnum() else "_" for c in layer.name) if layer else "maxtree"
-        suggested = Path(get_save_history()[0], stem + ending)
+        suggested = Path(self._save_folder(), stem + ending)
         extension = split_name(suggested)[1] or suggested.suffix
         path, _ = QFileDialog.getSaveFileName(self, title, str(suggested), types or f"*{extension}")
         if path:
@@ -230,14 +232,29 @@ class View(QWidget):
             then(path)
 
     def ask_folder(self, title: str, then: Callable[[str], None]) -> None:
-        if path := QFileDialog.getExistingDirectory(self, title, get_open_history()[0]):
+        folder = self._image_folder() or get_open_history()[0]
+        if path := QFileDialog.getExistingDirectory(self, title, folder):
             then(path)
 
     def ask_open(self, title: str, pattern: str, then: Callable[[str], None]) -> None:
-        folder = get_save_history()[0]  # what the panel opens, it has saved before
+        folder = self._save_folder()  # what the panel opens, it has saved before
         path, _ = QFileDialog.getOpenFileName(self, title, folder, f"{pattern};;All files (*)")
         if path:
             then(path)
+
+    def _save_folder(self) -> str:
+        """Where the user saved last, or before any saving, beside the image."""
+        last, beside = get_save_history()[0], self._image_folder()
+        return beside if Path(last) == Path.home() and os.access(beside, os.W_OK) else last
+
+    def _image_folder(self) -> str:
+        """Empty for a layer that is not from a file."""
+        layer = self.explorer.layer
+        if layer is None:
+            return ""
+        image = source_of(layer)
+        path = (image and image.header and image.header.path) or layer.source.path
+        return str(Path(path).absolute().parent) if path else ""
 
 
 def named(widget: QWidget, name: str, tip: str) -> Any:
