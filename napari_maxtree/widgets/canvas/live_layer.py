@@ -215,7 +215,7 @@ class LiveLayer:
                 make_plain(layer, self._jobs, lambda _: None)
 
     def _uncover(self, source: Layer | None) -> None:
-        if self.layer is None and source in self._viewer.layers:
+        if self.layer is None and source is not None and source in self._viewer.layers:
             source.visible = True
 
     def _forget_picture(self) -> None:
