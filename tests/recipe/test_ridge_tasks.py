@@ -192,6 +192,14 @@ def test_spots_of_unlike_brightness_on_cells_and_in_pairs():
     assert_one_label_each(labels_of("spots", image), centres)
 
 
+def test_a_bright_fibre_does_not_hide_faint_spots():
+    rng = np.random.default_rng(3)
+    spots = noisy(points(SHAPE, rng.integers(SHAPE, size=(400, 2)), 1.4, rng.exponential(25, 400)))
+    fibre = np.exp(-((Y - 8) ** 2) / 4) * rng.uniform(3000, 3300, SHAPE[1])
+    alone, beside = (np.unique(labels_of("spots", spots + f)[30:]).size for f in (0, fibre))
+    assert alone > 30 and beside == pytest.approx(alone, rel=0.3)
+
+
 @pytest.mark.parametrize("count", [8, 35])
 def test_spots_among_faint_clutter(count):
     rng = np.random.default_rng(2)

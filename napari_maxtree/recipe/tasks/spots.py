@@ -25,6 +25,8 @@ class _Peaks(NamedTuple):
     noise: float
     floor: float  # which the noise hardly reaches
     heights: np.ndarray  # of those above it, rising
+    places: np.ndarray  # their flat indices
+    band: np.ndarray
 
     @property
     def excess(self) -> float:
@@ -43,7 +45,7 @@ def _spots(sample: Sample) -> Suggestion:
         peaks = _above_chance(excerpt, peaks)
     if len(peaks.heights) >= 10:
         peaks = _peaks(excerpt, peaks.sigma, _FALSE_SHARE * len(peaks.heights))
-    faintest = _threshold(peaks)
+    faintest = _threshold(_without_debris(peaks))
     dip = max(2 * peaks.noise, faintest / 10)
     recipe = Recipe(
         [excerpt.beyond(faintest), Criterion("height", excerpt.grey(dip))],
@@ -84,7 +86,9 @@ def _peaks(excerpt: Excerpt, sigma: float, false: float = 0.01) -> _Peaks:
     floor = max(math.sqrt(2 * math.log(chances)) * noise, FAINTEST)
     with Team() as team:
         highest = box_filter(band, [1] * band.ndim, [True], team)
-    return _Peaks(sigma, noise, floor, np.sort(band[(band == highest) & (band > floor)]))
+    places = np.flatnonzero((band == highest) & (band > floor))
+    places = places[band.take(places).argsort()]
+    return _Peaks(sigma, noise, floor, band.take(places), places, band)
 
 
 def _above_chance(excerpt: Excerpt, peaks: _Peaks) -> _Peaks:
@@ -95,7 +99,21 @@ def _above_chance(excerpt: Excerpt, peaks: _Peaks) -> _Peaks:
     floor = 1.2 * float(np.nanmax(band, initial=0))
     if (peaks.heights > floor).any() or floor < peaks.floor:
         return peaks
-    return peaks._replace(floor=floor, heights=peaks.heights[:0])
+    return peaks._replace(floor=floor, heights=peaks.heights[:0], places=peaks.places[:0])
+
+
+def _without_debris(peaks: _Peaks) -> _Peaks:
+    """The peaks along a few bright fibres or flakes would pass for the population of spots."""
+    from scipy.ndimage import label
+
+    level, band = _threshold(peaks), peaks.band
+    piece = label(band > level / 2, np.ones((3,) * band.ndim))[0].take(peaks.places)
+    bright = np.bincount(piece[peaks.heights >= level], minlength=piece.max(initial=0) + 1)
+    is_debris = bright >= 5
+    is_clean = ~is_debris[piece]
+    if is_debris.sum() > 3 or 2 * bright[is_debris].sum() <= bright.sum() or not is_clean.any():
+        return peaks
+    return peaks._replace(heights=peaks.heights[is_clean], places=peaks.places[is_clean])
 
 
 def _threshold(peaks: _Peaks) -> float:
