@@ -67,8 +67,10 @@ def missed(tree: Tree, labels: Array, voxel: Voxel, score: str | None) -> Array 
     sizes = np.bincount(labels[labels > 0])[1:]
     fits = (taken <= _STEP * area) & (area <= labels.size / 4)
     if sizes.size:  # like the others, where there is such a node
-        alike = fits & (np.median(sizes) / 20 <= area) & (area <= 4 * sizes.max())
-        fits = alike if alike.any() else fits
+        free, usual = area - taken, np.median(sizes)
+        alike = fits & (usual / 20 <= area) & (area <= 4 * sizes.max())
+        leaning = (usual / 20 <= free) & (free <= 2 * usual)  # its nodes hold neighbours too
+        fits = next((each for each in (alike, fits) if each.any()), leaning)
     if not fits.any():
         return None
     worth = tree.attribute(score or "edge_contrast")[path]

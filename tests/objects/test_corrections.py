@@ -60,3 +60,11 @@ def test_halves_meet_at_the_neck_or_between_the_peaks():
         parts = corrections.halves(mt.build(image), mask.astype(int), 1)
         np.testing.assert_array_equal(parts > 0, mask)
         assert {*parts[mask & (X < 38)]} == {1} and {*parts[mask & (X > 42)]} == {2}
+
+
+def test_a_faint_object_that_leans_on_a_bright_one_is_added_without_it():
+    bright, faint = disc(35, 9), disc(20, 8)
+    tree = mt.build(np.where(bright, 90, np.where(faint, 30, 10)))
+    added = corrections.missed(tree, bright.astype(int), (20, 20), None)
+    np.testing.assert_array_equal(added, faint & ~bright)
+    assert corrections.missed(tree, bright.astype(int), (20, 80), None) is None
