@@ -15,6 +15,7 @@ SECTIONS = [
     "attributes",
     "steps",
     "table",
+    "counting",
     "clumps",
     "morphology",
     "scaling",

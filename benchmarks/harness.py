@@ -74,12 +74,8 @@ def _text(cell: Any) -> str:
     return str(cell)
 
 
-def ratio(value: float, target: float | None = None, at_most: bool = False) -> str:
-    text = f"{value:.1f}×" if value >= 4 else f"{value:.2f}×"
-    if target is None:
-        return text
-    is_met = value <= target if at_most else value >= target
-    return f"{text} ({'≤' if at_most else '≥'} {target:g}{'' if is_met else ', missed'})"
+def ratio(value: float) -> str:
+    return f"{value:.1f}×" if value >= 4 else f"{value:.2f}×"
 
 
 def require(condition: Any, fault: str) -> None:

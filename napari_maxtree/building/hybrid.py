@@ -132,7 +132,7 @@ class _Hybrid:
             key, area[start:stop], above = block.inner
             number, shared = scratch.take("number", block.places), self.number[block.shared]
             number[: shared.size] = shared
-            number[block.places - key.size :] = np.arange(stop - 1, start - 1, -1, np.int32)
+            number[block.places - key.size :] = np.arange(start, stop, dtype=np.int32)[::-1]
             np.bitwise_xor(key, self.flip, out=level[start:stop])
             target = unsigned(parent[None, start:stop])
             gather(frozen(unsigned(number)), frozen(above[None]), 0, key.size, target)

@@ -51,7 +51,7 @@ class SignalToNoise(Step):
     hint = "Subtracts a varying sky, smooths, and divides by the noise: for finding sources."
 
     sigma: float = parameter(
-        Parameter("Sigma", "The smoothing in voxels; about a star's own sigma.", 1.0, 0, 20), 1.0
+        Parameter("Sigma, voxels", "The smoothing; about a star's own sigma.", 1.0, 0, 20), 1.0
     )
     box: int = parameter(
         Parameter("Sky box", "Structures wider than this count as sky.", 64, 8, whole=True), 64

@@ -46,10 +46,10 @@ class Smooth(Step):
     hint = "Averages noise away with a Gaussian."
 
     sigma: float = parameter(
-        Parameter("Sigma", "The Gaussian's width, in voxels of the finest axis.", 1.0, 0, 100)
+        Parameter("Sigma, voxels", "The Gaussian's width, along the finest axis.", 1.0, 0, 100)
     )
     precision: float | None = parameter(
-        Parameter("Precision", "Gives floats, in steps of this many grey levels.", 0.125, 0), None
+        Parameter("Round to", "Gives floats, in steps of this many grey levels.", 0.125, 0), None
     )
 
     def result_type(self, dtype: DTypeLike, kind: str = "max") -> np.dtype:
