@@ -1,7 +1,9 @@
 """Open a viewer with the panel."""
 
+from functools import partial
+
 import napari
-from qtpy.QtCore import QPoint, QSize
+from qtpy.QtCore import QPoint, QSize, QTimer
 from qtpy.QtWidgets import QApplication
 
 from napari_maxtree.io.layers import open_in
@@ -14,6 +16,7 @@ TITLE = "Max-Tree Explorer (Max-Tree)"
 # napari's own first window leaves the image less room than the panel.
 _ROOMY = QSize(1366, 800)
 _TITLE_BAR = 40
+_SLIDING_MS = 500
 
 
 def open_panel(viewer: napari.Viewer) -> ExplorerPanel:
@@ -26,7 +29,6 @@ def open_panel(viewer: napari.Viewer) -> ExplorerPanel:
 def launch(path: str | None, sample: bool, series: str | None = None) -> None:
     """Show the file, or with `sample` the phantom, and return when the window closes."""
     viewer = napari.Viewer()
-    _make_room(viewer)
     if path is not None:
         try:
             open_in(viewer, path, series)
@@ -40,6 +42,8 @@ def launch(path: str | None, sample: bool, series: str | None = None) -> None:
     panel = open_panel(viewer)
     if path is None and sample:
         panel.state.explorer.choose_task("vessels")
+    # Not at once: a notice of napari's that is still sliding in would stay in mid-image.
+    QTimer.singleShot(0, lambda: QTimer.singleShot(_SLIDING_MS, partial(_make_room, viewer)))
     napari.run()
 
 
@@ -53,3 +57,4 @@ def _make_room(viewer: napari.Viewer) -> None:
             left = max(free.left(), min(left, free.right() + 1 - roomy.width()))
             top = max(free.top(), min(top, free.bottom() + 1 - roomy.height()))
             viewer.window.set_geometry(left, top, roomy.width(), roomy.height())
+            QTimer.singleShot(0, viewer.reset_view)

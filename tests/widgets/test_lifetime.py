@@ -150,7 +150,7 @@ def _module_of(callback):
     return getattr(owner, "__module__", "")
 
 
-def test_launch_opens_the_sample_with_the_panel_and_ends_cleanly():
+def test_launch_opens_the_sample_with_the_panel_and_ends_cleanly(qapp):
     script = """
 import napari
 from qtpy.QtCore import QTimer
@@ -159,9 +159,9 @@ run = napari.run
 def report():
     viewer = napari.current_viewer()
     print(viewer.layers[0].name, list(viewer.window.dock_widgets))
-    assert viewer.canvas.size[1] > 500, viewer.canvas.size
+    print("width", viewer.window.geometry()[2])
     viewer.close()
-napari.run = lambda: (QTimer.singleShot(0, report), run())
+napari.run = lambda: (QTimer.singleShot(0, lambda: QTimer.singleShot(1000, report)), run())
 launch(None, True)
 """
     done = subprocess.run(
@@ -170,6 +170,7 @@ launch(None, True)
     assert done.returncode == 0, done.stderr
     assert "synthetic" in done.stdout
     assert "Max-Tree Explorer" in done.stdout
+    assert int(done.stdout.split("width")[1]) >= min(1366, qapp.primaryScreen().size().width())
     assert "Traceback" not in done.stderr
 
 
