@@ -8,7 +8,7 @@ from dask.blockwise import Blockwise
 from dask.delayed import Delayed
 from dask.graph_manipulation import bind
 from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
-from dask.task_spec import Alias, DataNode, Task, TaskRef
+from dask.task_spec import GraphNode, Task, TaskRef
 
 
 def _first(value: Any, _: Any) -> Any:
@@ -19,7 +19,7 @@ class _Tasks(MaterializedLayer):
     """Dask's own `clone` does not look into `Task` objects, so their copies share the old reads."""
 
     def clone(self, keys: set[Any], seed: Any, bind_to: Any = None) -> tuple[Layer, bool]:
-        tasks = {k: v for k, v in self.items() if isinstance(v, Task | Alias | DataNode)}
+        tasks = {k: v for k, v in self.items() if isinstance(v, GraphNode)}
         others = MaterializedLayer({k: v for k, v in self.items() if k not in tasks})
         layer, is_bound = others.clone(keys, seed, bind_to)
         copies = dict(layer)
