@@ -22,7 +22,7 @@ from napari_maxtree.scheduling.team import Team
 
 Array = np.ndarray
 BAND_NODES = 1 << 15
-_MOST_BANDS = 2048  # each takes a slice of every block
+_MOST_BANDS = 256  # each takes a slice of every block, and short slices miss the cache
 
 
 class _Hybrid:
