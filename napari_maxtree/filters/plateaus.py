@@ -32,7 +32,7 @@ class _Plateaus:
         self._flag_rows = self.flags.view(np.uint8).reshape(self.keys.shape)
 
     def _in_spans(self, task: Callable[[int, int], Result]) -> list[Result]:
-        return self.team.spans(task, len(self.keys), span=max(1, SPAN // 4 // self.shape[2]))
+        return self.team.spans(task, len(self.keys), span=max(1, SPAN // self.shape[2]))
 
     def _beaten(self, start: int, stop: int) -> Array:
         found = np.zeros((stop - start, self.shape[2]), np.uint8)
@@ -44,7 +44,8 @@ class _Plateaus:
     def flag_candidates(self) -> None:
         """Flag all of each maximum, and no voxel with a greater neighbour."""
         keys, flip, flags = self.keys, self.flip, self._flag_rows
-        lowest = min(self._in_spans(lambda a, b: (keys[a:b] ^ flip).min())) ^ flip
+        least = self._in_spans(lambda a, b: (keys[a:b] ^ flip if flip else keys[a:b]).min())
+        lowest = min(least) ^ flip
         self._in_spans(lambda a, b: np.not_equal(keys[a:b], lowest, out=flags[a:b].view(bool)))
         # Whether or not a thread sees another's progress, it clears no part of a maximum.
         self._in_spans(lambda a, b: np.subtract(flags[a:b], self._beaten(a, b), out=flags[a:b]))
