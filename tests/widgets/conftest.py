@@ -29,9 +29,12 @@ def no_rehearsals(monkeypatch):
 
 @pytest.fixture
 def viewer(window):
+    from tests.widgets.user import delete_removed_widgets
+
     yield window
     window.layers.clear()
     window.dims.ndisplay = 2
+    delete_removed_widgets()
 
 
 @pytest.fixture

@@ -18,7 +18,6 @@ def tune_on_a_region(user, data):
     user.monkeypatch.setattr(limits, "MAX_VOXELS", data.size - 1)
     user.start(data, contrast_limits=(0, 255), scale=(2, 2, 2))
     assert user.explorer.tree is None
-    user.viewer.dims.set_current_step(0, len(data) // 2)  # wherever earlier tests have left it
     user.viewer.scene.camera.zoom *= 3
     user.click("offer")
 

@@ -21,6 +21,11 @@ def read_table(path):
     return pandas.read_csv(path, encoding="utf-8-sig")
 
 
+def delete_removed_widgets():
+    """As an event loop would. A removed slider of napari's moves the view when it loses focus."""
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+
+
 class User:
     def __init__(self, viewer, qtbot, monkeypatch):
         self.viewer, self.qtbot, self.monkeypatch = viewer, qtbot, monkeypatch
@@ -39,13 +44,13 @@ class User:
         if not self.state.closed:
             self.viewer.window.remove_dock_widget(self.panel)
         self.settle()
-        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
     def settle(self):
         """Wait until the background work has ended and its results are on screen."""
         for _ in range(2):
             QApplication.processEvents()
             self.qtbot.waitUntil(lambda: self.explorer.jobs.idle, timeout=PATIENCE)
+        delete_removed_widgets()
 
     def start(self, data, **options):
         """Add an image, choose it and press Build."""
