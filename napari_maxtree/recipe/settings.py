@@ -144,6 +144,9 @@ class Settings:
         >>> mt.Recipe().changed(kind="min").kind
         'min'
         """
+        own = vars(self)
+        if all(name in own and _is_same(own[name], new) for name, new in settings.items()):
+            return self  # it is checked already
         return replace(self, **settings)
 
     def recipes(self) -> Iterator["Settings"]:
@@ -216,6 +219,13 @@ class Settings:
 
 def too_deep() -> ValueError:
     return ValueError(f"before: recipes may be nested at most {DEEPEST} deep")
+
+
+def _is_same(old: object, new: object) -> bool:
+    """Stricter than equality, by which True would pass for 1."""
+    if isinstance(old, tuple) and isinstance(new, list | tuple):
+        return len(old) == len(new) and all(map(_is_same, old, new))
+    return old is new or (type(old) is type(new) and type(old) in (int, float, str) and old == new)
 
 
 def _connectivity(value: object) -> int:

@@ -38,6 +38,7 @@ class PanelState:
         self.tuning = Tuning(explorer)
         self.browser = Browser(explorer, self.tuning)
         self.objects = objects = Objects(explorer, self.browser)
+        self.tuning.is_count_shown = lambda: not objects.shown or self.browser.node is not None
         self.outlines = Outlines(explorer, objects, remove_layer)
         self.flip = Flip(explorer, objects, self.live, self.outlines, remove_layer)
         self.highlight = Highlight(explorer, self.browser, objects, remove_layer)
@@ -106,7 +107,8 @@ class PanelState:
             return "" if self.explorer.notice else "Choose a task, or press Build."
         if self.objects.shown:
             return f"{self.objects.summary}\n{self._selected}"
-        count = f"{kept.count:,}" if kept else "…"
+        in_sight = (self.explorer.result, self.live.picture and self.live.picture.result)
+        count = f"{kept.count:,}" if kept and kept.result in in_sight else "…"
         times = [
             f"{name} in {seconds:.1f} s" if seconds >= 1 else f"{name} in {1000 * seconds:.0f} ms"
             for name, seconds in (("built", built.seconds), ("filtered", self.live.seconds))

@@ -35,7 +35,6 @@ def test_outlines_follow_the_slider_over_the_original(user, cones):
     assert user.count == 3 and cones.visible and not user.live.visible
     outlines = user.outlines
     np.testing.assert_array_equal(outlines.data, mt.build(CONES).labels("level", 80))
-    assert outlines.contour == 1
     user.type("threshold_value", 120)
     assert user.count == 4 and user.outlines is outlines and len(user.viewer.layers) == 3
     user.click("flip")
@@ -267,14 +266,3 @@ def test_listeners_hear_of_the_outlines_when_a_drag_ends(user, viewer, spots):
     user.settle()
     assert (before.max(), heard[-1].max()) == (3, 2)
     assert heard[-1] is layer.data
-
-
-@pytest.mark.filterwarnings("error:Contours are not displayed")
-def test_outlines_turn_to_3d_and_back_without_a_warning(user, viewer, spots):
-    user.start(np.stack([spots] * 3))
-    user.state.objects.show(True)
-    user.settle()
-    for ndisplay, contour in ((3, 0), (2, 1)):
-        viewer.dims.ndisplay = ndisplay
-        user.settle()
-        assert user.state.outlines.layer.contour == contour

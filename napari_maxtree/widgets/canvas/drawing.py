@@ -9,21 +9,24 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from typing import Generic, TypeVar
 
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
 from napari.utils.events import Event
 
-from napari_maxtree.widgets.canvas.live_array import Key, LiveArray, Sketch
+from napari_maxtree.widgets.canvas.lending import Key, Lender, Sketch
 from napari_maxtree.widgets.model.jobs import Post
 from napari_maxtree.widgets.model.links import Links
+
+Array = TypeVar("Array", bound=Lender)
 
 # The events of `Dims` on which napari slices its visible layers, without calling their `refresh`.
 _MOVES = "ndisplay order point current_step margin_left margin_right"
 
 
-class Drawing:
+class Drawing(Generic[Array]):
     """`sketch` gives what to draw for a key, at once; `drawn` is called soon after each drawing.
 
     `key` is the part of the array that napari shows, or None if it shows none.
@@ -35,10 +38,10 @@ class Drawing:
         layer: Image | Labels,
         post: Post,
         sketch: Sketch,
-        drawn: Callable[[], None],
+        drawn: Callable[[], None] = lambda: None,
     ) -> None:
         self.layer = layer
-        self.array: LiveArray = layer.data
+        self.array: Array = layer.data
         self.key: Key | None = None
         self._viewer, self._post, self._sketch, self._drawn = viewer, post, sketch, drawn
         self._paused = self._aside = False
@@ -58,7 +61,7 @@ class Drawing:
             self._aside = False
             self._set_visible(True)
 
-    def hold(self, array: LiveArray) -> None:
+    def hold(self, array: Array) -> None:
         """Make this the layer's data. The picture stays, and nobody is told yet."""
         self.array.locked, self.array = False, array
         with self._without_drawing(), self.layer.events.blocker_all():

@@ -1,24 +1,19 @@
 """The data of the live layer: one result, as an array that computes only what is read."""
 
 import math
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import ArrayLike, DTypeLike
 
+from napari_maxtree.widgets.canvas.lending import Lender
 from napari_maxtree.widgets.model.result import Result
-
-Key = tuple[int | slice, ...]
-Sketch = Callable[[Key], np.ndarray]
 
 _EDITING_METHODS = {"fill", "partition", "put", "setfield", "sort"}
 
 
-class LiveArray(NDArrayOperatorsMixin):
+class LiveArray(Lender, NDArrayOperatorsMixin):
     """Indexing computes just that part; all else that an array offers computes the whole.
 
     It stands for one result for good: other settings make another array. Once the live layer has
@@ -32,22 +27,11 @@ class LiveArray(NDArrayOperatorsMixin):
         self.ndim, self.size = len(self.shape), math.prod(self.shape)
         self.itemsize, self.nbytes = self.dtype.itemsize, self.size * self.dtype.itemsize
         self.edited: np.ndarray | None = None
-        self._sketches: dict[int, Sketch] = {}
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
         """As any proxy does: scikit-image, for one, refuses what `isinstance` calls no array."""
         return np.ndarray
-
-    @contextmanager
-    def lent(self, sketch: Sketch) -> Iterator[None]:
-        """Let `sketch` answer the first indexing in this block, by this thread alone."""
-        thread = threading.get_ident()
-        self._sketches[thread] = sketch
-        try:
-            yield
-        finally:
-            self._sketches.pop(thread, None)
 
     def __repr__(self) -> str:
         return f"<max-tree result, {self.shape} {self.dtype}, computed where it is read>"
@@ -59,7 +43,7 @@ class LiveArray(NDArrayOperatorsMixin):
         return bool(np.asarray(self))
 
     def __getitem__(self, key: Any) -> np.ndarray:
-        if sketch := self._sketches.pop(threading.get_ident(), None):
+        if sketch := self._take_sketch():
             return sketch(key)
         return self.result.read(key) if self.edited is None else self.edited[key]
 

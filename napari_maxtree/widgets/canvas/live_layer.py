@@ -15,7 +15,8 @@ from napari_maxtree.recipe.file import MARKS
 from napari_maxtree.widgets.canvas.contrast import Contrast
 from napari_maxtree.widgets.canvas.drawing import Drawing
 from napari_maxtree.widgets.canvas.leftovers import LIVE, disown, make_plain
-from napari_maxtree.widgets.canvas.live_array import Key, LiveArray
+from napari_maxtree.widgets.canvas.lending import Key
+from napari_maxtree.widgets.canvas.live_array import LiveArray
 from napari_maxtree.widgets.model.explorer import Explorer
 from napari_maxtree.widgets.model.jobs import Progress
 from napari_maxtree.widgets.model.layer_watch import TRANSIENT
@@ -48,7 +49,7 @@ class LiveLayer:
         self._explorer, self._viewer, self._jobs = explorer, explorer.viewer, explorer.jobs
         self.picture: Picture | None = None
         self.seconds: float | None = None
-        self._drawing: Drawing | None = None
+        self._drawing: Drawing[LiveArray] | None = None
         self._contrast: Contrast | None = None
         self._result: Result | None = None
         self._requested: tuple[Result, Key] | None = None
@@ -101,7 +102,7 @@ class LiveLayer:
             self._layer_links.add(source.events, name, partial(self._copy, name))
         layer.visible = True
 
-    def _update(self, drawing: Drawing, old: Result, result: Result) -> None:
+    def _update(self, drawing: Drawing[LiveArray], old: Result, result: Result) -> None:
         """Show another result in the same layer, since napari is slow to replace one."""
         layer, source = drawing.layer, result.trees.source
         self._jobs.cancel("pause")
@@ -169,7 +170,9 @@ class LiveLayer:
             began = time.perf_counter()
             return Picture(result, key, result.read(key, progress)), time.perf_counter() - began
 
-        self._jobs.submit("picture", work, self._show, title="Filtering", interrupt=not dragging)
+        self._jobs.submit(
+            "picture", work, self._show, title="Filtering", interrupt=not dragging, awaited=True
+        )
 
     def _show(self, outcome: tuple[Picture, float]) -> None:
         first, layer = self.seconds is None, self.layer

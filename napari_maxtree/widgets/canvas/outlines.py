@@ -3,20 +3,22 @@
 from collections.abc import Callable
 from colorsys import hsv_to_rgb
 from functools import partial
+from typing import Any
 from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 from napari.layers import Labels, Layer
 from napari.utils.colormaps import CyclicLabelColormap
 
+from napari_maxtree.widgets.canvas.drawing import Drawing
 from napari_maxtree.widgets.canvas.leftovers import LIVE
+from napari_maxtree.widgets.canvas.lending import Key, LendingArray
 from napari_maxtree.widgets.canvas.live_layer import LiveLayer
 from napari_maxtree.widgets.model.explorer import Explorer
 from napari_maxtree.widgets.model.layer_watch import TRANSIENT
 from napari_maxtree.widgets.model.lineage import Lineage
 from napari_maxtree.widgets.model.links import Links
 from napari_maxtree.widgets.model.objects import Found, Objects
-from napari_maxtree.widgets.model.source import for_display
 
 # By source: its last live layer, and the name that this has once the panel has let go of it.
 _LEFT_BEHIND: WeakKeyDictionary[Layer, tuple[ref[Layer], str]] = WeakKeyDictionary()
@@ -29,17 +31,37 @@ def _colours() -> CyclicLabelColormap:
     return CyclicLabelColormap([(0, 0, 0, 0), *((*hue, 1) for hue in hues)])
 
 
+def outlined(labels: np.ndarray) -> np.ndarray:
+    """Only the voxels that have another label beside them, as napari's `contour` draws."""
+    is_edge = np.zeros(labels.shape, bool)
+    for axis in range(labels.ndim):
+        low, high = ((slice(None),) * axis + (part,) for part in (np.s_[:-1], np.s_[1:]))
+        differs = labels[low] != labels[high]
+        is_edge[low] |= differs
+        is_edge[high] |= differs
+    return labels * is_edge
+
+
 class Outlines:
+    """The layer's data is the whole objects, and its picture of a slice is their outlines.
+
+    napari's own `contour` would take about as long again as all the rest of a slider's move.
+    """
+
     def __init__(
         self, explorer: Explorer, objects: Objects, remove: Callable[[Layer], None]
     ) -> None:
         self._explorer, self._objects, self._remove = explorer, objects, remove
-        self.layer: Labels | None = None
+        self._drawing: Drawing[LendingArray] | None = None
         self._drawn: Found | None = None
         self._form: object = None
         self._is_announced = True
         self._links = Links()
         explorer.changed.connect(self._follow)
+
+    @property
+    def layer(self) -> Labels | None:
+        return self._drawing.layer if self._drawing else None
 
     def _follow(self) -> None:
         explorer, found = self._explorer, self._objects.found.value
@@ -49,8 +71,8 @@ class Outlines:
             self._drawn = found
             if found is not None:
                 self._draw(found)
-            elif self.layer is not None:  # the old outlines are not those of the new tree
-                self.layer.data = np.zeros_like(self.layer.data)
+            elif self._drawing:  # the old outlines are not those of the new tree
+                self._put(self._drawing, np.zeros(self._drawing.array.shape, np.uint16))
         if explorer.jobs.job("objects") or self.layer is None:
             explorer.jobs.cancel("outlines")
         elif not self._is_announced:  # to whoever listens, once the drag pauses
@@ -58,63 +80,78 @@ class Outlines:
 
     def _announce(self, _: None) -> None:
         self._is_announced = True
-        if self.layer is not None:
-            self.layer.events.data(value=self.layer.data)
+        if (layer := self.layer) is not None:
+            layer.refresh(data_displayed=False, extent=False)  # for the thumbnail
+            layer.events.data(value=layer.data)
 
     def _retire(self) -> None:
-        layer, self.layer, self._drawn = self.layer, None, None
+        drawing, self._drawing, self._drawn = self._drawing, None, None
         self._links.clear()
-        if layer is not None:  # later: napari may be halfway through removing several layers
-            self._explorer.jobs.post(partial(self._remove, layer))
+        if drawing:  # later: napari may be halfway through removing several layers
+            drawing.close()
+            self._explorer.jobs.post(partial(self._remove, drawing.layer))
 
     def _draw(self, found: Found) -> None:
-        viewer, trees = self._explorer.viewer, found.result.trees
+        viewer, trees, drawing = self._explorer.viewer, found.result.trees, self._drawing
         source, frames = trees.source, trees.frames
-        data = np.expand_dims(for_display(found.labels), frames.others)
-        data.flags.writeable = False
+        data = np.expand_dims(found.for_layer, frames.others)
         placement = source.placement(frames.key(found.index, [0] * len(frames.spatial)))
-        is_alike = self._form == (source.identity, data.shape)
-        if self.layer is not None and self.layer in viewer.layers and is_alike:
-            # napari would fit its sliders to all layers anew, which takes longer than drawing.
-            with self.layer.events.data.blocker():
-                self.layer.data = data
-            self._is_announced = False
-            if not np.array_equal(self.layer.translate, placement["translate"]):
-                self.layer.translate = placement["translate"]
-        else:
-            self._retire()
-            self._drawn, self._form = found, (source.identity, data.shape)
-            chosen = list(viewer.layers.selection)
-            self.layer = Labels(
-                data,
-                name=f"{source.layer.name} outlines",
-                opacity=1,
-                colormap=_colours(),
-                **placement,
-            )
-            TRANSIENT.add(self.layer)
-            self._links.around(viewer.dims.events, "ndisplay", self._before_turning, self._style)
-            self._links.add(self.layer.events, "editable", self._style)
-            self._links.add(source.layer.events, "translate rotate shear affine", self._move)
-            viewer.layers.append(self.layer)
-            viewer.layers.selection = chosen
-        self._style()
+        form = (source.identity, data.shape)
+        if drawing and drawing.layer in viewer.layers and self._form == form:
+            self._put(drawing, data)
+            if not np.array_equal(drawing.layer.translate, placement["translate"]):
+                drawing.layer.translate = placement["translate"]
+            return
+        self._retire()
+        self._drawn, self._form = found, form
+        chosen = list(viewer.layers.selection)
+        # Hidden, or napari would fill the objects in before `Drawing` can step in.
+        layer = Labels(
+            _lending(data),
+            name=f"{source.layer.name} outlines",
+            opacity=1,
+            colormap=_colours(),
+            visible=False,
+            **placement,
+        )
+        TRANSIENT.add(layer)
+        self._drawing = Drawing(viewer, layer, self._explorer.jobs.post, partial(_sketch, layer))
+        self._links.wrap(layer, "get_value", partial(_value, layer))
+        self._links.add(source.layer.events, "translate rotate shear affine", self._move)
+        viewer.layers.append(layer)
+        layer.visible = True
+        viewer.layers.selection = chosen
+
+    def _put(self, drawing: Drawing[LendingArray], data: np.ndarray) -> None:
+        drawing.hold(_lending(data))
+        drawing.layer.refresh(thumbnail=False, extent=False)
+        self._is_announced = False
 
     def _move(self) -> None:
         self._form = self._drawn = None
         self._explorer.changed.emit()
 
-    def _before_turning(self) -> None:
-        """napari warns if it slices a layer with contours in 3D."""
-        if self._explorer.viewer.dims.ndisplay == 3:
-            self._style()
 
-    def _style(self) -> None:
-        layer, contour = self.layer, int(self._explorer.viewer.dims.ndisplay == 2)
-        if layer is not None and layer.editable:
-            layer.editable = False
-        if layer is not None and layer.contour != contour:  # napari draws none in 3D
-            layer.contour = contour
+def _lending(data: np.ndarray) -> LendingArray:
+    data.flags.writeable = False
+    return data.view(LendingArray)
+
+
+def _sketch(layer: Labels, key: Key) -> np.ndarray:
+    """In 3D view the objects are solid. A contour that the user has set is napari's to draw."""
+    part = layer.data[key]
+    return outlined(part) if part.ndim <= 2 and not layer.contour else part
+
+
+def _value(
+    layer: Labels, get_value: Callable[..., Any], position: Any, *, world: bool = False, **view: Any
+) -> Any:
+    """napari reads the label under the cursor from its picture, in which objects are hollow."""
+    value = get_value(position, world=world, **view)
+    if value != 0 or len(view.get("dims_displayed") or ()) == 3:
+        return value
+    voxel = np.round(layer.world_to_data(position) if world else position).astype(int)
+    return layer.data[tuple(np.clip(voxel, 0, np.subtract(layer.data.shape, 1)))]
 
 
 class Flip:

@@ -88,7 +88,7 @@ class History:
         if self._restoring or (now.waits and explorer.trees is not None):
             return
         last = trail.states[trail.at] if trail.states else None
-        if last is not None and _settings(last) == _settings(now):
+        if last is not None and (last == now or _settings(last) == _settings(now)):
             trail.states[trail.at] = now
             return
         is_move = last is not None and _without_bounds(last) == _without_bounds(now)

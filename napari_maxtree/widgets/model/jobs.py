@@ -12,6 +12,9 @@ Value = TypeVar("Value")
 Post = Callable[[Callable[[], None]], None]
 Progress = Callable[[float], None]
 
+# The window waits for a job if the lane's last one was brief, about as for napari's next slice.
+_BRIEF_SECONDS, _LONGEST_WAIT = 0.03, 0.05
+
 
 class CancelledError(Exception):
     """Raised in a job's thread, from its progress report."""
@@ -26,6 +29,8 @@ class Job:
     fraction: float = 0.0
     asked: float = field(default_factory=time.perf_counter)
     cancelled: threading.Event = field(default_factory=threading.Event)
+    ended: threading.Event = field(default_factory=threading.Event)
+    outcome: Callable[[], None] | None = None
 
     def report(self, fraction: float) -> None:
         if self.cancelled.is_set():
@@ -44,6 +49,7 @@ class Jobs:
         self._failed = failed
         self._running: dict[str, Job] = {}
         self._waiting: dict[str, Job] = {}
+        self._seconds: dict[str, float] = {}  # that each lane's last job took
 
     def submit(
         self,
@@ -54,15 +60,21 @@ class Jobs:
         title: str = "",
         interrupt: bool = True,
         delay: float = 0.0,
+        awaited: bool = False,
     ) -> None:
         """Run `work(progress)` on a thread, then `done(result)` back here.
 
         Without `interrupt`, the lane's running job still delivers: a drag shows steps on its way.
+        An `awaited` job, if brief, delivers before the window is next painted. A control and its
+        effect then cost one painting, not two.
         """
         if interrupt:
             self.cancel(lane)
-        self._waiting[lane] = Job(work, done, title, delay)
+        job = self._waiting[lane] = Job(work, done, title, delay)
+        is_brief = lane not in self._running and self._seconds.get(lane, 0) < _BRIEF_SECONDS
         self._advance(lane)
+        if awaited and is_brief and not delay:
+            self.post(partial(self._await, lane, job))
 
     def cancel(self, *lanes: str) -> None:
         """Drop the jobs of these lanes, or of all."""
@@ -90,32 +102,42 @@ class Jobs:
             threading.Thread(target=self._run, args=(lane, job), name=f"maxtree-{lane}").start()
 
     def _run(self, lane: str, job: Job) -> None:
-        outcome: Callable[[], None] | None = None
         try:
             if not job.cancelled.wait(job.delay):
-                outcome = partial(job.done, job.work(job.report))
+                began = time.perf_counter()
+                job.outcome = partial(job.done, job.work(job.report))
+                self._seconds[lane] = time.perf_counter() - began
         except CancelledError:
             pass
         except (ValueError, TypeError, MemoryError, OSError) as error:
-            outcome = partial(self._failed, lane, str(error) or type(error).__name__)
+            job.outcome = partial(self._failed, lane, str(error) or type(error).__name__)
         except Exception as error:
             logging.getLogger(__name__).exception("A background job failed")
-            outcome = partial(self._failed, lane, f"{type(error).__name__}: {error}")
-        self.post(partial(self._finish, lane, outcome))
+            job.outcome = partial(self._failed, lane, f"{type(error).__name__}: {error}")
+        self.post(partial(self._finish, lane, job))
+        job.ended.set()
 
-    def _finish(self, lane: str, outcome: Callable[[], None] | None) -> None:
-        job = self._running.pop(lane)
+    def _await(self, lane: str, job: Job) -> None:
+        if job.ended.wait(max(job.asked + _LONGEST_WAIT - time.perf_counter(), 0)):
+            self._finish(lane, job)
+
+    def _finish(self, lane: str, job: Job) -> None:
+        if self._running.get(lane) is not job:  # it was awaited
+            return
+        del self._running[lane]
         self._advance(lane)
-        if outcome and not job.cancelled.is_set():
-            outcome()
+        if job.outcome and not job.cancelled.is_set():
+            job.outcome()
 
 
 class Derived(Generic[Value]):
     """A value that follows its inputs, computed in the background. None until it is there."""
 
-    def __init__(self, jobs: Jobs, lane: str, arrived: Callable[[], None]) -> None:
+    def __init__(
+        self, jobs: Jobs, lane: str, arrived: Callable[[], None], awaited: bool = False
+    ) -> None:
         self.value: Value | None = None
-        self._jobs, self._lane, self._arrived = jobs, lane, arrived
+        self._jobs, self._lane, self._arrived, self._awaited = jobs, lane, arrived, awaited
         self._inputs: tuple[Any, ...] = (None,)
 
     def follow(
@@ -146,6 +168,7 @@ class Derived(Generic[Value]):
                 title=title,
                 interrupt=False,
                 delay=delay,
+                awaited=self._awaited,
             )
 
     def _take(self, value: Value) -> None:

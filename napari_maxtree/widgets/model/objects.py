@@ -19,6 +19,7 @@ from napari_maxtree.widgets.model.jobs import Derived
 from napari_maxtree.widgets.model.marking import whereabouts
 from napari_maxtree.widgets.model.result import Result
 from napari_maxtree.widgets.model.scale import number_text
+from napari_maxtree.widgets.model.source import for_display
 from napari_maxtree.widgets.model.trees import Built
 
 
@@ -28,6 +29,7 @@ class Found:
     index: Index
     tree: Tree
     labels: np.ndarray
+    for_layer: np.ndarray  # the same, in a type that napari draws quickly
     count: int
     voxels: int
 
@@ -62,7 +64,7 @@ class Objects:
     def __init__(self, explorer: Explorer, browser: Browser) -> None:
         self._explorer, self._browser = explorer, browser
         jobs, emit = explorer.jobs, explorer.changed.emit
-        self.found: Derived[Found] = Derived(jobs, "objects", emit)
+        self.found: Derived[Found] = Derived(jobs, "objects", emit, awaited=True)
         self.picked: Derived[Picked | None] = Derived(jobs, "object", self._arrived)
         self.clicked = True  # in the image, so the view is there already
         self._asked: tuple[object, bool] = (None, False)
@@ -255,7 +257,9 @@ def _found(built: Built, result: Result, index: Index, edited: Edited | None) ->
     else:
         labels = result.trees.frames.read(edited.labels, index)
         count = np.unique(labels[labels != 0]).size
-    return Found(result, index, built.tree, labels, count, int(np.count_nonzero(labels)))
+    for_layer = for_display(labels)
+    voxels = int(np.count_nonzero(for_layer))
+    return Found(result, index, built.tree, labels, for_layer, count, voxels)
 
 
 def _picked(tree: Tree, found: Found, voxel: Index, offers: bool) -> Picked | None:

@@ -114,7 +114,7 @@ class Settings:
         recipe = self.source.fit(recipe)
         ndim = len(recipe.frames(self.source.data.shape).spatial)
         usable = [c for c in recipe.criteria if ndim in ATTRIBUTES[c.attribute].dimensions]
-        return replace(recipe, criteria=usable or [Criterion("area")])
+        return recipe.changed(criteria=usable or [Criterion("area")])
 
     def _take(self, recipe: Recipe) -> None:
         """Make it the recipe, fitted to the source, and cut the source to its channel."""

@@ -19,13 +19,13 @@ from napari_maxtree.widgets.model.source import Source
 
 # Room for the attributes that a tree gains after it is counted.
 _BYTES_PER_NODE = 48
+_BLANK = Recipe()
 
 
 def tree_settings(recipe: Recipe) -> Recipe:
     """The part of a recipe that decides the tree."""
-    blank = Recipe()
     names = DECIDED if recipe.mask in ("bridge", "split") else (*DECIDED, "mask_radius")
-    return recipe.changed(**{name: getattr(blank, name) for name in names})
+    return recipe.changed(**{name: getattr(_BLANK, name) for name in names})
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,6 +37,7 @@ class Spectrum:
 
 @dataclass(frozen=True, eq=False)
 class Kept:
+    result: Result
     nodes: np.ndarray
     count: int
 
@@ -47,9 +48,10 @@ class Tuning:
         jobs, emit = explorer.jobs, explorer.changed.emit
         self.spectrum: Derived[Spectrum] = Derived(jobs, "spectrum", emit)
         self.density: Derived[Spectrum] = Derived(jobs, "density", emit)
-        self.kept: Derived[Kept] = Derived(jobs, "kept", emit)
+        self.kept: Derived[Kept] = Derived(jobs, "kept", emit, awaited=True)
         self.pair = ("area", "non_compactness")
         self.density_shown = self.nodes_shown = False
+        self.is_count_shown: Callable[[], bool] = lambda: True
         self._active = 0
         self._subject: object = None
         self._remembered: dict[str, Criterion] = {}
@@ -275,7 +277,8 @@ class Tuning:
         self.density.follow(_spectrum, pair, title="Measuring the structures")
         patient = tree and tree.n_nodes > _QUICK_NODES and not self.nodes_shown
         result, delay = explorer.result, 0.3 if patient else 0
-        built = explorer.built if result and result.trees is explorer.trees else None
+        is_wanted = self.nodes_shown or self.is_count_shown()
+        built = explorer.built if is_wanted and result and result.trees is explorer.trees else None
         self.kept.follow(_kept, built, result, explorer.index, delay=delay)
 
 
@@ -293,4 +296,4 @@ def _spectrum(subject: tuple[Any, ...]) -> Spectrum:
 
 def _kept(built: Built, result: Result, index: Index) -> Kept:
     nodes = built.tree.kept(*result.outputs(index, built).criterion(), rule=result.recipe.rule)
-    return Kept(nodes, int(np.count_nonzero(nodes)))
+    return Kept(result, nodes, int(np.count_nonzero(nodes)))

@@ -95,6 +95,7 @@ class FilterTab(View):
         for row, line in enumerate(lines):
             widget.item(row).setText(line)
         widget.setCurrentRow(active)
+        widget.doItemsLayout()  # now, or Qt's timer for it would paint the window once more
 
 
 class Prominent(View):

@@ -1,9 +1,10 @@
 """The foot of the panel: progress with Cancel, and the status line."""
 
 import time
+from typing import Any
 
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QProgressBar, QStackedWidget
+from qtpy.QtWidgets import QLabel, QProgressBar, QStackedWidget, QWidget
 
 from napari_maxtree.widgets.state import PanelState
 from napari_maxtree.widgets.views.view import View, named
@@ -11,6 +12,18 @@ from napari_maxtree.widgets.views.view import View, named
 # Work that ends sooner than this shows no progress bar, which would only flicker.
 _PATIENCE = 0.25
 _COMPILING = "Compiling, on first use only…"
+
+
+class Slot(QWidget):
+    """Gives a label all its room. In a layout, each new text would lay out the whole window."""
+
+    def __init__(self, label: QLabel) -> None:
+        super().__init__()
+        self._label = label
+        label.setParent(self)
+
+    def resizeEvent(self, event: Any) -> None:
+        self._label.resize(event.size())
 
 
 class Status(View):
@@ -34,8 +47,8 @@ class Status(View):
         )
         flip.setFixedWidth(58)
         self.watch(lambda: "After" if state.flip.before else "Before", flip.setText)
-        pages.addWidget(self.row(summary, flip, stretch=0))
-        pages.addWidget(self.row(doing, self._bar, cancel, stretch=0))
+        pages.addWidget(self.row(Slot(summary), flip, stretch=0))
+        pages.addWidget(self.row(Slot(doing), self._bar, cancel, stretch=0))
         pages.setFixedHeight(2 * summary.fontMetrics().lineSpacing() + 8)
         self.row(pages)
         self.watch(self._busy, lambda busy: pages.setCurrentIndex(int(busy)))
