@@ -99,7 +99,7 @@ class PanelState:
 
     @property
     def summary(self) -> str:
-        """Nodes kept of all, and timings."""
+        """How much is kept, and timings."""
         built, kept = self.explorer.built, self.tuning.kept.value
         if self.explorer.source is None:
             return "Open an image, or try\nFile → Open Sample → Max-Tree."
@@ -108,13 +108,18 @@ class PanelState:
         if self.objects.shown:
             return f"{self.objects.summary}\n{self._selected}"
         in_sight = (self.explorer.result, self.live.picture and self.live.picture.result)
-        count = f"{kept.count:,}" if kept and kept.result in in_sight else "…"
+        kept = kept if kept and kept.result in in_sight else None
+        if self.tuning.makes_mask:
+            voxels = kept.mask_voxels if kept else None
+            amount = f"Mask: {'…' if voxels is None else self.objects.size_text(voxels)}"
+        else:
+            amount = f"{f'{kept.count:,}' if kept else '…'} of {built.tree.n_nodes:,} nodes kept"
         times = [
             f"{name} in {seconds:.1f} s" if seconds >= 1 else f"{name} in {1000 * seconds:.0f} ms"
             for name, seconds in (("built", built.seconds), ("filtered", self.live.seconds))
             if seconds is not None
         ]
-        return f"{count} of {built.tree.n_nodes:,} nodes kept\n{', '.join(times)}"
+        return f"{amount}\n{', '.join(times)}"
 
     @property
     def _selected(self) -> str:

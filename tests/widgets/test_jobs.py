@@ -53,6 +53,7 @@ def test_an_aortas_mask_volume_and_surface(user, data_folder, tmp_path):
     voxels = np.argwhere(SimpleITK.GetArrayFromImage(mask))
     volume = len(voxels) * np.prod(mask.GetSpacing())
     assert volume == pytest.approx(74_000, rel=0.2) and f"{volume:,.0f} mm³" in user.read("notice")
+    assert user.read("status").startswith(f"Mask: {volume:,.0f} mm³\n")
     user.with_file("save_surface", tmp_path / "aorta.stl")
     mesh = trimesh.load(tmp_path / "aorta.stl")
     assert mesh.volume == pytest.approx(volume, rel=0.06)

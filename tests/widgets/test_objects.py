@@ -1,6 +1,7 @@
 """Seeing the objects, correcting them, undoing, and leaving with them."""
 
 import json
+from threading import current_thread, main_thread
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QTableView
 
 import napari_maxtree as mt
+from napari_maxtree.widgets.model import labelled
 from tests.widgets.user import LEFT, PLAIN, read_table
 
 Y, X = np.mgrid[:60, :160]
@@ -158,6 +160,21 @@ def test_painting_changes_features_count_and_table(user, cones, tmp_path):
     labels.undo()
     user.settle()
     assert labels.features["label"].tolist() == [2, 3]
+
+
+def test_labels_are_read_in_the_background_and_never_replace_painted_ones(user, cones, monkeypatch):
+    readers, checksum = [], labelled.checksum
+    monkeypatch.setattr(
+        labelled, "checksum", lambda data: readers.append(current_thread()) or checksum(data)
+    )
+    user.click("add_labels")
+    first = user.viewer.layers[-1]
+    user.click("add_labels", wait=False)
+    assert user.explorer.jobs.job("export").ended.wait(60)
+    first.fill((30, 15), 0)
+    user.settle()
+    assert first in user.viewer.layers and user.viewer.layers[-1] is not first
+    assert readers and main_thread() not in readers
 
 
 def test_the_table_sorts_and_is_linked_to_the_image(user, cones):

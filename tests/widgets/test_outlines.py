@@ -77,3 +77,17 @@ def test_readers_and_the_cursor_get_whole_objects(user, squares):
         value = squares.get_value((2, *place), dims_displayed=[1, 2], world=True)
         assert value == labels[2][place]
     assert squares.get_value((2, 15, 200), world=True) is None
+
+
+def test_objects_keep_their_colours_through_corrections(user, squares):
+    def colours():
+        user.click_image(-3, 35)  # beside the image, so that no highlight tints them
+        return [user.colour_at(*place) for place in EDGES]
+
+    before = colours()
+    assert len(set(before)) == 3
+    user.click_image(*MIDDLES[0])
+    user.click("remove_object")
+    assert user.count == 2 and colours() == [(200, 200, 200), *before[1:]]
+    user.click("undo")
+    assert user.count == 3 and colours()[1:] == before[1:]

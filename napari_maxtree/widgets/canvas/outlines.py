@@ -18,17 +18,17 @@ from napari_maxtree.widgets.model.explorer import Explorer
 from napari_maxtree.widgets.model.layer_watch import TRANSIENT
 from napari_maxtree.widgets.model.lineage import Lineage
 from napari_maxtree.widgets.model.links import Links
-from napari_maxtree.widgets.model.objects import Found, Objects
+from napari_maxtree.widgets.model.objects import HUES, Found, Objects
 
 # By source: its last live layer, and the name that this has once the panel has let go of it.
 _LEFT_BEHIND: WeakKeyDictionary[Layer, tuple[ref[Layer], str]] = WeakKeyDictionary()
 _PAUSE_SECONDS = 0.15
 
 
-def _colours() -> CyclicLabelColormap:
+def _colours(hues: np.ndarray) -> CyclicLabelColormap:
     """All bright, since a thin dark line is lost on a dark image."""
-    hues = [hsv_to_rgb(at * 0.382 % 1, 0.75, 1) for at in range(24)]
-    return CyclicLabelColormap([(0, 0, 0, 0), *((*hue, 1) for hue in hues)])
+    palette = np.array([(*hsv_to_rgb(at * 0.382 % 1, 0.75, 1), 1) for at in range(HUES)])
+    return CyclicLabelColormap(np.vstack([(0, 0, 0, 0), palette[hues]]))
 
 
 def outlined(labels: np.ndarray) -> np.ndarray:
@@ -55,6 +55,7 @@ class Outlines:
         self._drawing: Drawing[LendingArray] | None = None
         self._drawn: Found | None = None
         self._form: object = None
+        self._hues: np.ndarray | None = None
         self._is_announced = True
         self._links = Links()
         explorer.changed.connect(self._follow)
@@ -98,19 +99,21 @@ class Outlines:
         placement = source.placement(frames.key(found.index, [0] * len(frames.spatial)))
         form = (source.identity, data.shape)
         if drawing and drawing.layer in viewer.layers and self._form == form:
+            if found.hues is not self._hues:
+                self._hues, drawing.layer.colormap = found.hues, _colours(found.hues)
             self._put(drawing, data)
             if not np.array_equal(drawing.layer.translate, placement["translate"]):
                 drawing.layer.translate = placement["translate"]
             return
         self._retire()
-        self._drawn, self._form = found, form
+        self._drawn, self._form, self._hues = found, form, found.hues
         chosen = list(viewer.layers.selection)
         # Hidden, or napari would fill the objects in before `Drawing` can step in.
         layer = Labels(
             _lending(data),
             name=f"{source.layer.name} outlines",
             opacity=1,
-            colormap=_colours(),
+            colormap=_colours(found.hues),
             visible=False,
             **placement,
         )

@@ -28,6 +28,7 @@ from napari_maxtree.widgets.model.source import for_display
 from napari_maxtree.widgets.model.takeout import Measured, Remeasuring, Start, Takeout, as_saved
 
 _MOST_CHANNELS = 64
+_PAINTED = {"painted": True}
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,20 +81,22 @@ class Labelled:
         options, _ = takeout.layer_options("labels")
         form = takeout.source.identity, takeout.place
 
-        def work(progress: Progress) -> tuple[np.ndarray, Table]:
+        link, facts = self._last or (lambda: None, None)
+
+        def work(progress: Progress) -> tuple[np.ndarray, Table, int, int | None]:
             results = takeout.run(["labels", "table"], progress)
             labels = for_display(results["labels"])
             options["metadata"] |= takeout.metadata("labels", labels)
-            return labels, results["table"]
+            old = link()  # a script's edits show only in its checksum
+            return labels, results["table"], checksum(labels), old and checksum(old.data)
 
-        def done(made: tuple[np.ndarray, Table]) -> str:
-            labels, table = made
-            old, facts = (self._last[0](), self._last[1]) if self._last else (None, None)
-            is_same = old is not None and facts == (form, old.name, checksum(old.data))
-            if is_same and old is not explorer.layer:
+        def done(made: tuple[np.ndarray, Table, int, int | None]) -> str:
+            (labels, table, new_sum, old_sum), old = made, link()
+            is_same = old is not None and facts == (form, old.name, old_sum)
+            if is_same and old is not explorer.layer and not _is_painted(old):
                 self._remove(old)
             layer = explorer.viewer.add_layer(Labels(labels, features=_features(table), **options))
-            self._last = ref(layer), (form, layer.name, checksum(labels))
+            self._last = ref(layer), (form, layer.name, new_sum)
             edited = partial(self._edited, form, takeout.place)
             _follow_edits(layer, takeout.measuring, explorer.jobs, edited)
             return _count_text(table["area"], takeout.result.recipe)
@@ -185,7 +188,7 @@ class Labelled:
                 labels = np.expand_dims(
                     takeout.frames.read(labels, explorer.index), takeout.frames.others
                 )
-            options["metadata"][RECIPE][MARKS] = {"painted": True}
+            options["metadata"][RECIPE][MARKS] = dict(_PAINTED)
             remark = f" It is of the layer “{edited.name}”, as painted."
             measure = takeout.measuring.table
             return _Taken(lambda _: labels, lambda _: measure(labels), options, dropped, remark)
@@ -225,6 +228,10 @@ def _table(_: object, taken: _Taken) -> Table:
     return taken.table(None)
 
 
+def _is_painted(layer: Labels) -> bool:
+    return layer.metadata.get(RECIPE, {}).get(MARKS) == _PAINTED
+
+
 def _features(table: Table) -> dict[str, np.ndarray]:
     return {"index": table["label"], **table}
 
@@ -250,7 +257,7 @@ def _follow_edits(
 
     def edited() -> None:
         if (layer := link()) is not None and RECIPE in layer.metadata:
-            layer.metadata[RECIPE] = layer.metadata[RECIPE] | {MARKS: {"painted": True}}
+            layer.metadata[RECIPE] = layer.metadata[RECIPE] | {MARKS: dict(_PAINTED)}
         jobs.submit(f"features-{id(link)}", measure, show, title="Measuring", delay=0.1)
 
     on_edit(Links(), layer, edited)

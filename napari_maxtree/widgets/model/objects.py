@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +23,9 @@ from napari_maxtree.widgets.model.scale import number_text
 from napari_maxtree.widgets.model.source import for_display
 from napari_maxtree.widgets.model.trees import Built
 
+HUES = 24
+_PLAIN_HUES = np.arange(HUES)
+
 
 @dataclass(frozen=True, eq=False)
 class Found:
@@ -32,6 +36,7 @@ class Found:
     for_layer: np.ndarray  # the same, in a type that napari draws quickly
     count: int
     voxels: int
+    hues: np.ndarray  # of the labels from 1 on, over and over
 
 
 @dataclass(frozen=True, eq=False)
@@ -242,7 +247,12 @@ class Objects:
         is_ready = self.shown and result is not None and result.trees is explorer.trees
         subject = built if is_ready else None
         self.found.follow(
-            _found, subject, result, explorer.index, self.edited, title="Finding the objects"
+            partial(_found, self.found.value),
+            subject,
+            result,
+            explorer.index,
+            self.edited,
+            title="Finding the objects",
         )
         found = self.found.value
         self.picked.follow(
@@ -250,7 +260,9 @@ class Objects:
         )
 
 
-def _found(built: Built, result: Result, index: Index, edited: Edited | None) -> Found:
+def _found(
+    earlier: Found | None, built: Built, result: Result, index: Index, edited: Edited | None
+) -> Found:
     if edited is None:
         labels = result.outputs(index, built)["labels"]
         count = int(labels.max())
@@ -259,7 +271,23 @@ def _found(built: Built, result: Result, index: Index, edited: Edited | None) ->
         count = np.unique(labels[labels != 0]).size
     for_layer = for_display(labels)
     voxels = int(np.count_nonzero(for_layer))
-    return Found(result, index, built.tree, labels, for_layer, count, voxels)
+    hues = _PLAIN_HUES
+    if earlier is not None and earlier.tree is built.tree and edited is None:
+        hues = earlier.hues
+        is_corrected = earlier.result.marked.marking != result.marked.marking
+        if is_corrected and earlier.result.recipe == result.recipe:
+            hues = _inherited(hues, earlier.labels, labels, count)
+    return Found(result, index, built.tree, labels, for_layer, count, voxels, hues)
+
+
+def _inherited(hues: np.ndarray, old: np.ndarray, new: np.ndarray, count: int) -> np.ndarray:
+    """A correction renumbers the objects, but each keeps its hue, and so does one of its parts."""
+    shared = (old != 0) & (new != 0)
+    was = np.zeros(count + HUES, np.int64)
+    was[new[shared] - 1] = old[shared]
+    is_heir = np.zeros(was.size, bool)
+    is_heir[np.unique(was, return_index=True)[1]] = True
+    return np.where(was > 0, hues[(was - 1) % hues.size] + ~is_heir, np.arange(was.size)) % HUES
 
 
 def _picked(tree: Tree, found: Found, voxel: Index, offers: bool) -> Picked | None:

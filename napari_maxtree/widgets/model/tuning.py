@@ -10,6 +10,7 @@ from napari_maxtree.attributes import ATTRIBUTES
 from napari_maxtree.filters.steps import Flatten, Smooth
 from napari_maxtree.recipe import Criterion, Recipe
 from napari_maxtree.recipe.frames import Index
+from napari_maxtree.recipe.outputs import Outputs
 from napari_maxtree.recipe.tasks.table import TASKS
 from napari_maxtree.widgets.model.explorer import Explorer
 from napari_maxtree.widgets.model.jobs import Derived
@@ -40,6 +41,7 @@ class Kept:
     result: Result
     nodes: np.ndarray
     count: int
+    mask_voxels: int | None  # None unless the recipe makes one
 
 
 class Tuning:
@@ -69,6 +71,10 @@ class Tuning:
     @property
     def criterion(self) -> Criterion:
         return self.criteria[self.active]
+
+    @property
+    def makes_mask(self) -> bool:
+        return _makes_mask(self._explorer.recipe)
 
     @property
     def scale(self) -> Scale | None:
@@ -241,7 +247,7 @@ class Tuning:
         """Gives, on any thread, which nodes the present settings keep."""
         built, result, index = self._explorer.built, self._explorer.result, self._explorer.index
         assert built is not None and result is not None
-        return lambda: _kept(built, result, index).nodes
+        return lambda: _kept_nodes(result.outputs(index, built))
 
     def show_density(self, shown: bool) -> None:
         self.density_shown = shown
@@ -282,6 +288,11 @@ class Tuning:
         self.kept.follow(_kept, built, result, explorer.index, delay=delay)
 
 
+def _makes_mask(recipe: Recipe) -> bool:
+    """A threshold on the level parts what is kept from a flat background."""
+    return any(each.attribute == "level" for each in recipe.criteria)
+
+
 def _upper_only(criterion: Criterion) -> bool:
     return criterion.low is None and criterion.high is not None
 
@@ -295,5 +306,21 @@ def _spectrum(subject: tuple[Any, ...]) -> Spectrum:
 
 
 def _kept(built: Built, result: Result, index: Index) -> Kept:
-    nodes = built.tree.kept(*result.outputs(index, built).criterion(), rule=result.recipe.rule)
-    return Kept(result, nodes, int(np.count_nonzero(nodes)))
+    made = result.outputs(index, built)
+    nodes = _kept_nodes(made)
+    voxels = _labelled_voxels(made) if _makes_mask(result.recipe) else None
+    return Kept(result, nodes, int(np.count_nonzero(nodes)), voxels)
+
+
+def _kept_nodes(made: Outputs) -> np.ndarray:
+    return made.tree.kept(*made.criterion(), rule=made.recipe.rule)
+
+
+def _labelled_voxels(made: Outputs) -> int:
+    """As "Save mask" gives them. Where objects are nodes, no label image is needed."""
+    recipe, marks, tree = made.recipe, made.marks, made.tree
+    if recipe.finish or recipe.whole_objects or marks.corrections or marks.region is not None:
+        return int(np.count_nonzero(made["labels"]))
+    inside, area = made["nodes"] != 0, tree.attribute("area")
+    in_parent = inside[tree.parent[1:]]
+    return int(area.sum(where=inside, dtype=int) - area[1:].sum(where=in_parent, dtype=int))
