@@ -11,6 +11,7 @@ from napari_maxtree.attributes.quantities import Quantities, distance
 from napari_maxtree.kernels import propagate
 from napari_maxtree.kernels.accumulate import MAX, SUM_POSITIVE
 from napari_maxtree.safety.checks import frozen, unsigned
+from napari_maxtree.scheduling.chains import Criterion
 from napari_maxtree.scheduling.passes import Passes
 from napari_maxtree.scheduling.team import Team
 
@@ -23,6 +24,8 @@ RULES = {
     "subtractive": "Keep what passes, less the brightness of what was removed around it.",
     "viterbi": "Cut each branch where that best agrees with the threshold overall.",
 }
+_NEED_ALL = ("min", "viterbi")  # of a node's ancestors
+_FEW_PATHS = 1 << 14  # for one task
 
 # Attributes whose values are levels of the image, though they are offered as float64.
 _LEVELS = ("level", "peak")
@@ -134,7 +137,7 @@ def supported(quantities: Quantities, criterion: Range, rule: str) -> Array:
 
 def settle(passes: Passes, flags: Array, rule: str) -> Array:
     """The half that looks at its ancestors: turns `supported` into kept, in place."""
-    if rule in ("min", "viterbi"):
+    if rule in _NEED_ALL:
         passes.down(propagate.along_path, flags)
     return flags
 
@@ -142,6 +145,10 @@ def settle(passes: Passes, flags: Array, rule: str) -> Array:
 def shown_dtype(dtype: np.dtype, rule: str) -> np.dtype:
     """Floats are subtracted in float64, and rounded once."""
     return np.dtype(float) if rule == "subtractive" and dtype.kind == "f" else dtype
+
+
+def _compiled_floats(level: Array) -> Array:
+    return frozen(level.astype(np.promote_types(level.dtype, np.float32), copy=False))
 
 
 def show(passes: Passes, level: Array, kept: Array, rule: str, out: Array | None = None) -> Array:
@@ -152,11 +159,39 @@ def show(passes: Passes, level: Array, kept: Array, rule: str, out: Array | None
     if rule != "subtractive":
         passes.down(propagate.nearest_kept, kept, frozen(unsigned(level)), unsigned(out))
     elif level.dtype.kind == "f":
-        wide = level.astype(np.promote_types(level.dtype, np.float32), copy=False)
-        passes.down(propagate.subtract_floats, kept, frozen(wide), out)
+        passes.down(propagate.subtract_floats, kept, _compiled_floats(level), out)
     else:
         passes.down(propagate.subtract_integers, kept, frozen(unsigned(level)), unsigned(out))
     return out
+
+
+def show_few(
+    passes: Passes, level: Array, criterion: Criterion, rule: str, nodes: Array
+) -> tuple[Array, int]:
+    """`settle` and `show` for some nodes, from their root paths alone; and how many chains it took.
+
+    `criterion` says which nodes are `supported`.
+    """
+    nodes, source = frozen(nodes), np.full(nodes.size, -1, np.int32)
+
+    def look_nearby(a: int, b: int) -> None:
+        propagate.kept_nearby(nodes[a:b], passes.parent, criterion, source[a:b])
+
+    with Team(passes.workers) as team:
+        if rule in ("direct", "max"):  # most paths end within a few steps
+            team.spans(look_nearby, nodes.size, span=_FEW_PATHS)
+        if source.min(initial=0) >= 0:
+            return level.take(source), 0
+        chains, ends = passes.chains_to(nodes)
+        passing = chains.judge(team, criterion)
+    if rule != "subtractive":
+        return level.take(chains.nearest_kept(passing, rule in _NEED_ALL).take(ends)), passing.size
+    if level.dtype.kind == "f":
+        shown = chains.subtracted(passing, _compiled_floats(level), level[0].astype(float))
+    else:
+        bits = frozen(unsigned(level))
+        shown = chains.subtracted(passing, bits, bits[0]).view(level.dtype)
+    return shown.take(ends), passing.size
 
 
 def special_values(team: Team, image: Array) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from napari_maxtree.kernels.jit import helper, ix, kernel, prefetch, select
 
 Array = np.ndarray
+_STEPS = 8  # for each path, on average: beyond that, `kernels.chains` is quicker
 
 
 @kernel
@@ -41,63 +42,43 @@ def subtract_integers(
         out[k] = ix(out[up]) + (ix(level[k]) - ix(level[up])) * ix(kept[k])
 
 
+@helper
+def subtracted(shown: float, base: float, own: float) -> float:
+    """What a kept node shows if its parent, at `base`, has `shown`. It never rounds past `own`."""
+    moved = shown + (own - base)
+    within = select(own > base, moved < own, moved > own)  # false for inf - inf
+    return select(within & (shown != base), moved, own)
+
+
 @kernel
 def subtract_floats(
     start: int, stop: int, parent: Array, kept: Array, level: Array, out: Array
 ) -> None:
-    """The subtractive rule into float64. No rounding takes a node past its own level."""
+    """The subtractive rule into float64."""
     for node in range(start, stop):
         k = ix(node)
         up = ix(parent[k])
-        own, base = np.float64(level[k]), np.float64(level[up])
-        moved = out[up] + (own - base)
-        within = select(own > base, moved < own, moved > own)  # false for inf - inf
-        out[k] = select(kept[k], select(within & (out[up] != base), moved, own), out[up])
-
-
-DIRECT, MIN, SUBTRACTIVE = range(3)
-UNKNOWN, REMOVED, KEPT = range(3)
+        moved = subtracted(out[up], np.float64(level[up]), np.float64(level[k]))
+        out[k] = select(kept[k], moved, out[up])
 
 
 @helper
-def _passes(criterion: Any, node: int) -> bool:
+def is_passing(criterion: Any, node: int) -> bool:
     attribute, low, high = criterion
     return (low <= attribute[ix(node)]) & (attribute[ix(node)] <= high)
 
 
 @kernel
-def shown_for(
-    nodes: Array, parent: Array, level: Array, criterion: Any, rule: int, scratch: Any, out: Array
-) -> None:
-    """What some voxels show, from their own root paths alone. Levels are unsigned bits.
-
-    `scratch` is (state, shown, stack), one element per node, `state` zeroed.
-    """
-    state, shown, stack = scratch
-    state[0], shown[0] = KEPT, level[0]
+def kept_nearby(nodes: Array, parent: Array, criterion: Any, out: Array) -> None:
+    """The first node that passes on each one's root path. Gives up if the paths prove long."""
+    steps = nodes.size
     for k in range(nodes.size):
         ahead = nodes[ix(min(k + 16, nodes.size - 1))]
         prefetch(criterion[0], ahead)
         prefetch(parent, ahead)
-        prefetch(level, ahead)
-        node, depth = nodes[k], 0
-        if rule == DIRECT:  # most paths end within a few steps, and need touch no fresh scratch
-            for _ in range(64):
-                if node == 0 or _passes(criterion, node):
-                    break
-                node = parent[ix(node)]
-            if node == 0 or _passes(criterion, node):
-                out[k] = level[ix(node)]
-                continue
-        while state[ix(node)] == UNKNOWN:
-            if rule == DIRECT and _passes(criterion, node):
-                state[ix(node)], shown[ix(node)] = KEPT, level[ix(node)]
-            else:
-                stack[ix(depth)] = node
-                node, depth = parent[ix(node)], depth + 1
-        for below in range(depth - 1, -1, -1):
-            up, node = ix(node), stack[ix(below)]
-            kept = _passes(criterion, node) & ((rule != MIN) | (state[up] == KEPT))
-            state[ix(node)] = REMOVED + kept
-            shown[ix(node)] = ix(shown[up]) + (ix(level[ix(node)]) - ix(level[up])) * ix(kept)
-        out[k] = shown[ix(node)]
+        node, steps = nodes[k], steps + _STEPS
+        while node != 0 and not is_passing(criterion, node):
+            node, steps = parent[ix(node)], steps - 1
+            if steps < 0:
+                return
+        out[k] = node

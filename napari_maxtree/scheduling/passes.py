@@ -1,26 +1,28 @@
-"""Schedules passes up and down a tree on threads: the trunk alone, the runs of nodes at once."""
+"""Schedules passes up and down a tree on threads: the trunk, and apart from it the runs."""
 
 import itertools
 import threading
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from napari_maxtree.kernels.accumulate import MAX, MIN, SUM, SUM_POSITIVE, fold, localise
+from napari_maxtree.kernels.accumulate import MAX, MIN, SUM, SUM_POSITIVE, localise
 from napari_maxtree.kernels.float_sums import (
     FLOAT_SUM,
     FLOAT_SUM_POSITIVE,
     WORTH,
     add_floats,
-    fold_floats,
 )
 from napari_maxtree.kernels.paint import gather
 from napari_maxtree.kernels.ranking import drop_losers, note_first_voxels
 from napari_maxtree.safety.checks import frozen, unsigned
 from napari_maxtree.scheduling import grid
+from napari_maxtree.scheduling.chains import Chains, fork_bits
 from napari_maxtree.scheduling.team import SPAN, Team
+from napari_maxtree.scheduling.trunk import Trunk, is_worth_cutting, merge
 
 Array = np.ndarray
 Region = tuple[slice, ...]
@@ -30,6 +32,7 @@ AddVoxels = Callable[[Array, Region, int, Array], None]
 _Task = tuple[int, int, Region]  # a run of nodes, and its block if voxels are added
 _CACHED_SPAN = 1 << 16  # keeps NumPy's temporaries in the cache
 _FOR_FLOATS = {SUM: FLOAT_SUM, SUM_POSITIVE: FLOAT_SUM_POSITIVE}
+_WORKERS_DOWN, _WORKERS_UP = 2, 4  # from which cutting the trunk repays its extra work
 
 
 def neutral(dtype: DTypeLike, operation: int) -> float:
@@ -56,6 +59,7 @@ class Passes:
     bounds: Array
     block: tuple[int, ...]
     workers: int | None
+    _latest: dict[bytes, tuple[Chains, Array]] = field(default_factory=dict, init=False)
 
     def each(self, formula: Callable[..., Array], *columns: Array) -> Array:
         """An elementwise NumPy formula over arrays of one length."""
@@ -95,6 +99,26 @@ class Passes:
             team.map(paint_blocks, corners)
         return out
 
+    @cached_property
+    def _forks(self) -> Array:
+        with Team(self.workers) as team:
+            return fork_bits(team, self.parent)
+
+    def chains_to(self, nodes: Array) -> tuple[Chains, Array]:
+        """`Chains.to`. The latest are kept, since a slider asks for one slice again and again."""
+        key = nodes.tobytes()
+        found = self._latest.get(key)
+        if found is None:
+            self._latest.clear()
+            found = self._latest[key] = Chains.to(nodes, self.parent, self._forks)
+        return found
+
+    @cached_property
+    def _trunk(self) -> Trunk | None:
+        parent = self.parent[: self.bounds[0]]
+        with Team(self.workers) as team:
+            return Trunk(team, parent, self._forks) if is_worth_cutting(parent) else None
+
     def _runs(self) -> list[tuple[int, int]]:
         """The nodes after the trunk, in runs of whole blocks that are worth a task."""
         _, cuts = np.unique((self.bounds - self.bounds[0]) // (SPAN // 4), return_index=True)
@@ -102,21 +126,23 @@ class Passes:
 
     def down(self, kernel: Callable[..., None], *arrays: Array) -> None:
         """Run a kernel of `kernels.propagate` on every node but the root."""
-        kernel(1, int(self.bounds[0]), self.parent, *arrays)
         with Team(self.workers) as team:
+            if team.workers >= _WORKERS_DOWN and self._trunk:
+                self._trunk.down(team, kernel, *arrays)
+            else:
+                kernel(1, int(self.bounds[0]), self.parent, *arrays)
             team.map(lambda run: kernel(*run, self.parent, *arrays), self._runs())
 
     def up(self, values: Array, operation: int) -> Array:
         """Each node's value folded with those of all its descendants."""
         rows = values.reshape(len(values), -1)
         row = (rows.shape[1], rows.dtype)
-        tasks: list[_Task] = [(*run, ()) for run in self._runs()]
         if row == (1, np.float64) and operation in _FOR_FLOATS:
-            totals = self._climb(
-                tasks, rows, None, (2, float), _FOR_FLOATS[operation], float_totals
-            )
+            totals = self._climb(rows, None, (2, float), _FOR_FLOATS[operation], float_totals)
+        elif self._is_mostly_trunk and (rows.dtype.kind != "f" or operation in (MIN, MAX)):
+            totals = self._climb_in_one_table(rows, None, row, operation)
         else:
-            totals = self._climb(tasks, rows, None, row, operation, lambda table: table)
+            totals = self._climb(rows, None, row, operation, lambda table: table)
         return totals.reshape(values.shape)
 
     def sum_children(self, values: Array) -> Array:
@@ -131,8 +157,7 @@ class Passes:
         def compare(table: Array) -> Array:
             return (table[:, 2] > 0) & (table[:, 2] >= float_totals(table))
 
-        tasks: list[_Task] = [(*run, ()) for run in self._runs()]
-        return self._climb(tasks, score[:, None], None, (3, float), WORTH, compare)
+        return self._climb(score[:, None], None, (3, float), WORTH, compare)
 
     def first_voxels(self) -> Array:
         """The flat index of each node's first voxel in C order. No two siblings share one."""
@@ -159,15 +184,16 @@ class Passes:
     ) -> Array:
         """`finish` of each node's row, into which all its voxels are folded.
 
-        A block's rows are finished while they are in the cache, and never all held at once.
+        A block's rows are finished while they are in the cache, unless most are the trunk's.
         """
-        # Most voxels of floats lie in the trunk, and each block would hand it nearly all its rows.
-        if self.bounds.size > 1 and 4 * self.bounds[0] > self.node_map.size:
-            all_trunk = replace(self, bounds=self.bounds[-1:])
-            return all_trunk.up_from_voxels(add, row, operation, finish)
-        runs = itertools.pairwise(self.bounds.tolist())
-        tasks = [(*run, region) for run, region in zip(runs, self._regions(), strict=False)]
-        return self._climb(tasks, None, add, row, operation, finish)
+        if self._is_mostly_trunk:
+            return self.each(finish, self._climb_in_one_table(None, add, row, operation))
+        return self._climb(None, add, row, operation, finish)
+
+    @property
+    def _is_mostly_trunk(self) -> bool:
+        """As with floats. Each block would then hand the trunk nearly all its rows."""
+        return self.bounds.size == 1 or 4 * int(self.bounds[0]) > self.node_map.size
 
     def _regions(self) -> list[Region]:
         """The blocks as slices of `node_map`, which may have axes of length 1 anywhere."""
@@ -178,9 +204,36 @@ class Passes:
             regions.append(tuple(spans.pop() if n > 1 else slice(0, 1) for n in shape[::-1])[::-1])
         return regions
 
+    def _climb_trunk(self, team: Team, table: Array, operation: int) -> None:
+        trunk = self._trunk if team.workers >= _WORKERS_UP else None
+        if not (trunk and trunk.up(team, table, operation)):
+            merge(table[1:], self.parent[1 : len(table)], 0, table, operation)
+
+    def _climb_in_one_table(
+        self, own: Array | None, add: AddVoxels | None, row: Row, operation: int
+    ) -> Array:
+        parent, trunk = self.parent, int(self.bounds[0])
+        table = np.empty((parent.size, row[0]), row[1])
+        whole = tuple(slice(0, length) for length in self.node_map.shape)
+
+        def climb_run(run: tuple[int, int]) -> None:
+            nodes = slice(*run)
+            merge(table[nodes], parent[nodes], run[0], table[nodes], operation)
+
+        def take_from_runs(start: int, stop: int) -> None:
+            merge(table[trunk:], parent[trunk:], start, table[start:stop], operation)
+
+        with Team(self.workers) as team:
+            team.spans(lambda a, b: _start(table[a:b], own, a, b, operation), len(table))
+            if add is not None:
+                _by_owner(team, lambda a, b: add(self.node_map, whole, a, table[a:b]), len(table))
+            team.map(climb_run, self._runs())
+            _by_owner(team, take_from_runs, trunk)
+            self._climb_trunk(team, table[:trunk], operation)
+        return table
+
     def _climb(
         self,
-        tasks: list[_Task],
         own: Array | None,
         add: AddVoxels | None,
         row: Row,
@@ -192,13 +245,10 @@ class Passes:
         sample = finish(np.empty((0, columns), dtype))
         out = np.empty((self.parent.size, *sample.shape[1:]), sample.dtype)
         local = threading.local()
-        merge = fold if operation < FLOAT_SUM else fold_floats
-
-        def new_table(start: int, stop: int, extra: int) -> Array:
-            table = np.full((stop - start + extra, columns), neutral(dtype, operation), dtype)
-            if own is not None:
-                table[: stop - start, -own.shape[1] :] = own[start:stop]
-            return table
+        tasks: list[_Task] = [(*run, ()) for run in self._runs()]
+        if add is not None:
+            runs = itertools.pairwise(self.bounds.tolist())
+            tasks = [(*run, region) for run, region in zip(runs, self._regions(), strict=False)]
 
         def climb_run(task: _Task) -> tuple[Array, Array]:
             """Complete a run's nodes, and return what it adds to which nodes of the trunk."""
@@ -214,24 +264,41 @@ class Passes:
                 count = localise(labels.reshape(-1), start, rows, *lookup, count)
             touched = local.listed[:count].copy()
             local.row_of[touched] = 0
-            table = new_table(start, stop, count)
+            table = np.empty((rows + count, columns), dtype)
+            _start(table, own, start, stop, operation)
             if add is not None:
                 add(frozen(labels), region, 0, table)
-            merge(table, frozen(parent), 0, table, operation)
+            merge(table, parent, 0, table, operation)
             out[start:stop] = finish(table[:rows])
             return touched, table[rows:].copy()
 
+        def take_from_runs(start: int, stop: int) -> None:
+            _start(table[start:stop], own, start, stop, operation)
+            for touched, rows in handed:
+                merge(rows, touched, start, table[start:stop], operation)
+
         with Team(self.workers) as team:
-            table = new_table(0, trunk, 0)
-            for touched, rows in team.map(climb_run, tasks):
-                merge(rows, frozen(touched), 0, table, operation)
-            if add is not None and not tasks:
-                # All trunk: each thread reads every voxel, and does the slow writes to its nodes.
-                whole = tuple(slice(0, length) for length in self.node_map.shape)
-                span = max(_CACHED_SPAN, -(-trunk // team.workers))
-                team.spans(lambda a, b: add(self.node_map, whole, a, table[a:b]), trunk, span=span)
-            merge(table[1:], self.parent[1:trunk], 0, table, operation)
+            table, handed = np.empty((trunk, columns), dtype), team.map(climb_run, tasks)
+            if self._is_mostly_trunk:
+                _by_owner(team, take_from_runs, trunk)
+            else:  # too few rows from each run to be worth a call on each thread
+                take_from_runs(0, trunk)
+            handed.clear()
+            self._climb_trunk(team, table, operation)
             team.spans(
                 lambda a, b: np.copyto(out[a:b], finish(table[a:b])), trunk, span=_CACHED_SPAN
             )
         return out
+
+
+def _start(table: Array, own: Array | None, start: int, stop: int, operation: int) -> None:
+    """Clear a table, but for some nodes' own values in the last columns of its first rows."""
+    if own is None or table.shape != (stop - start, own.shape[1]):
+        table.fill(neutral(table.dtype, operation))
+    if own is not None:
+        table[: stop - start, -own.shape[1] :] = own[start:stop]
+
+
+def _by_owner(team: Team, task: Callable[[int, int], None], rows: int) -> None:
+    """One span of rows for each thread, which reads all sources and does the slow writes to it."""
+    team.spans(task, rows, span=max(_CACHED_SPAN, -(-rows // team.workers)))

@@ -9,19 +9,15 @@ from numpy.typing import DTypeLike
 
 from napari_maxtree import rules
 from napari_maxtree.attributes.quantities import Quantities
-from napari_maxtree.kernels import propagate
-from napari_maxtree.safety.checks import frozen, unsigned
+from napari_maxtree.safety.checks import frozen
+from napari_maxtree.scheduling.chains import flagged
 from napari_maxtree.scheduling.team import SPAN, Team
 from napari_maxtree.tree.contents import Contents
 
 Array = np.ndarray
 _AxisKey = int | slice | EllipsisType | Array | Sequence[int] | None
 Key = _AxisKey | tuple[_AxisKey, ...]
-_PATH_RULES = {
-    "direct": propagate.DIRECT,
-    "min": propagate.MIN,
-    "subtractive": propagate.SUBTRACTIVE,
-}
+_CHAIN_COST = 4  # in nodes of a pass over all
 
 
 class FilteredView:
@@ -49,7 +45,9 @@ class FilteredView:
         self._quantities, self._original = quantities, contents.original
         self._fills_holes = contents.has_holes
         self._criterion, self._rule = criterion, rule
+        self._flags: Array | None = None
         self._shown: Array | None = None
+        self._chains_followed = 0
         self.shape, self.dtype = quantities.shape, quantities.level.dtype
         self.ndim, self.size = len(self.shape), math.prod(self.shape)
 
@@ -111,38 +109,37 @@ class FilteredView:
     def _shown_by_all(self) -> Array:
         if self._shown is None:
             quantities, rule = self._quantities, self._rule
-            flags = rules.supported(quantities, self._criterion(), rule)
-            kept = rules.settle(quantities.passes, flags, rule)
+            # In place, yet harmless to a reader of paths: it would clear the same flags.
+            kept = rules.settle(quantities.passes, self._supported(), rule)
             if self._fills_holes:  # a hole's level is the id around it
                 shown = np.where(kept, quantities.level[0], quantities.level)
             else:
                 shown = rules.show(quantities.passes, quantities.level, kept, rule)
-            self._shown = shown
+            self._shown, self._flags = shown, None
         return self._shown
 
+    def _supported(self) -> Array:
+        flags = self._flags
+        if flags is None:
+            flags = self._flags = rules.supported(self._quantities, self._criterion(), self._rule)
+        return flags
+
     def _follow_paths(self, nodes: Array, out: Array) -> bool:
-        """Visit only these voxels' ancestors, if the rule allows it and they are few of all."""
+        """Visit only a few voxels' ancestors, until that has cost as much as a pass over all."""
         passes, level, rule = self._quantities.passes, self._quantities.level, self._rule
-        is_few = level.size > max(SPAN, 4 * nodes.size)
-        is_exact = (rule != "subtractive" or self.dtype.kind != "f") and not self._fills_holes
-        if self._shown is not None or not (is_few and is_exact and rule in _PATH_RULES):
+        is_few = level.size > max(SPAN, 4 * nodes.size, _CHAIN_COST * self._chains_followed)
+        if self._shown is not None or self._fills_holes or not is_few:
             return False
         values, low, high = self._criterion()
-        if values.dtype == bool:
-            values, low, high = values.view(np.uint8), 1, 1
-        if rules.is_wide(values.dtype):
-            return False
-        bits, count = frozen(unsigned(level)), level.size
-        scratch = np.zeros(count, np.uint8), np.empty(count, bits.dtype), np.empty(count, np.int32)
-        propagate.shown_for(
-            frozen(nodes.reshape(-1)),
-            passes.parent,
-            bits,
-            (frozen(values), float(low), float(high)),
-            _PATH_RULES[rule],
-            scratch,
-            unsigned(out.reshape(-1)),
-        )
+        if rule in ("max", "viterbi") or rules.is_wide(values.dtype):
+            criterion = flagged(self._supported())
+        elif values.dtype == bool:
+            criterion = flagged(values)
+        else:
+            criterion = frozen(values), float(low), float(high)
+        shown, chains = rules.show_few(passes, level, criterion, rule, nodes.reshape(-1))
+        out[...] = shown.reshape(out.shape)
+        self._chains_followed += chains
         return True
 
 
