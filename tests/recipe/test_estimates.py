@@ -3,8 +3,14 @@ import pytest
 from skimage.filters import threshold_otsu
 
 from napari_maxtree.recipe.tasks import estimates
+from napari_maxtree.recipe.tasks.tally import Tally
 
-ALL = [estimates.noise, estimates.background, estimates.deviation, estimates.contrast]
+
+def contrast(frame):
+    return estimates.contrast_in(estimates.patches(frame))
+
+
+ALL = [estimates.noise, estimates.background, estimates.deviation, contrast]
 
 
 def scene(shape, sigma=5.0):
@@ -37,7 +43,7 @@ def test_noise_below_one_grey_level():
 def test_a_drawing_has_no_noise_and_noise_has_no_contrast():
     y, x = np.indices((200, 200)) % 50 - 25
     assert estimates.noise(y**2 + x**2 < 200) == 0
-    assert estimates.contrast(np.random.default_rng(0).normal(0, 1, (200, 200))) < 1
+    assert contrast(np.random.default_rng(0).normal(0, 1, (200, 200))) < 1
 
 
 @pytest.mark.parametrize("estimate", ALL)
@@ -57,3 +63,14 @@ def test_an_empty_field_gives_zero(estimate, shape, value):
 def test_otsu_splits_as_scikit_image_does():
     image = scene((100, 400), 15).astype(np.uint8)
     assert estimates.otsu(image.astype(float)) == threshold_otsu(image) + 0.5
+
+
+@pytest.mark.parametrize("scale", [1, 0.37, 1e6])  # counted, and sorted for two reasons
+@pytest.mark.parametrize("size", [1, 2, 7, 500])
+def test_a_tally_has_numpys_quantiles(scale, size):
+    known = np.random.default_rng(size).integers(-20, 90, size) * float(scale)
+    tally = Tally.of(np.append(known, np.nan))
+    np.testing.assert_array_equal(np.repeat(*tally), np.sort(known))
+    for share in (0, 0.02, 0.5, 0.75, 1):
+        assert tally.quantile(share) == pytest.approx(np.quantile(known, share))
+        assert tally.quantile(share, between=False) == np.quantile(known, share, method="lower")

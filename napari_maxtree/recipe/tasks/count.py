@@ -16,14 +16,16 @@ from napari_maxtree.recipe.core import Recipe
 from napari_maxtree.recipe.criteria import Criterion
 from napari_maxtree.recipe.head_start import Ready
 from napari_maxtree.recipe.labelling import passing
-from napari_maxtree.recipe.tasks import estimates, survey
+from napari_maxtree.recipe.tasks import survey
 from napari_maxtree.recipe.tasks.survey import Look, Survey, weighted_median
+from napari_maxtree.recipe.tasks.tally import Tally
 from napari_maxtree.recipe.tasks.task import Sample, Suggestion, Task, rounded
 from napari_maxtree.scheduling.team import Team
 from napari_maxtree.tree import Tree
 
 # The least distinctness and the least size, as shares of a typical object's.
 _FAINTEST, _SMALLEST = 0.3, 0.1
+_LEVELS = 64  # the fewest between the background and an object
 _SPECK = 4  # voxels
 # The non-compactness of a ball, the lowest there is, by the number of axes.
 _BALL = {1: 1 / 12, 2: 0.159, 3: 0.231}
@@ -70,8 +72,9 @@ def _blobs(look: Look) -> Blobs:
     # The blobs of blurred noise stay below the first bound, and those on a slope the second.
     if area < _SPECK or typical < 3.3 * rough or edge < 1.7 * rough:
         return Blobs(look, 0, height, 2 * most)
-    # A plateau of the typical size is an object, however faint.
-    alike = (distinctness > 0.6 * heights) & (areas > area / 2) & (areas < 2 * area)
+    # A plateau of the typical size is an object, however faint. Rounding flattens a bump, too.
+    is_flat = distinctness > 0.6 * (heights + 2 * (look.level - 1))
+    alike = is_flat & (areas > area / 2) & (areas < 2 * area)
     faintest = min(_FAINTEST * typical, 0.7 * distinctness[alike].min(initial=np.inf))
     return Blobs(look, area, height, max(faintest, noise, min(4 * rough, typical / 3)))
 
@@ -80,9 +83,13 @@ def _smoothed(seen: Survey, start: float, stop: float) -> Blobs:
     """Smooth by the image's contrast, and again by that of its blobs if that says otherwise."""
     noise, contrast = seen.noise_and_contrast(seen.sample.kind)
     sigma, middle = survey.smoothing(noise, contrast), (start + stop) / 2
-    first = _blobs(seen.look(sigma, start, middle))
+    # A plane has a node for every few pixels. A stack has far fewer, and nothing to gain.
+    share = 1 / _LEVELS if seen.part.squeeze().ndim < 3 else 0
+    first = _blobs(seen.look(sigma, start, middle, share * contrast))
     better = survey.smoothing(noise, first.height)
-    return first if 2 / 3 < better / sigma < 3 / 2 else _blobs(seen.look(better, middle, stop))
+    if 2 / 3 < better / sigma < 3 / 2:
+        return first
+    return _blobs(seen.look(better, middle, stop, share * first.height))
 
 
 def _typical(sample: Sample) -> Blobs:
@@ -129,9 +136,9 @@ def _note(blobs: Blobs, found: bool | np.bool_) -> str:
     these, those = ("bright", "dark") if kind == "max" else ("dark", "bright")
     frame, sign = blobs.look.frame, 1 if kind == "max" else -1
     rim = np.concatenate([frame.take([0, -1], axis).ravel() for axis in range(frame.ndim)])
-    values = sign * estimates.values(frame)
-    least, middle, most = np.quantile(values, [0.005, 0.5, 0.995]) if values.size else (0, 0, 0)
-    middle = min(middle, sign * estimates.background(rim))
+    quantiles = (sign * blobs.look.greys.quantile(share) for share in (0.005, 0.5, 0.995))
+    least, middle, most = sorted(quantiles)
+    middle = min(middle, sign * Tally.of(rim.astype(float)).quantile(0.5))
     if middle - least > 3 * (most - middle):
         return f"The objects seem to be {those}, but {these} ones were looked for."
     return "" if found else f"No such {these} object stands out from the noise."
@@ -167,7 +174,7 @@ def _round(sample: Sample) -> Suggestion:
     despike, rescale, smooth = blobs.look.steps
     level = (rescale.high - rescale.low) / TOP
     criteria[-1] = Criterion("distinctness", rounded(blobs.faintest * level, 4))
-    before = [despike, Smooth(smooth.sigma, precision=level)]
+    before = [despike, Smooth(smooth.sigma, precision=level * blobs.look.level)]
     return Suggestion(Recipe(criteria, before=before, labels="best", score=_SCORE), note)
 
 

@@ -1,7 +1,6 @@
 """A first look at a frame: the steps that prepare it, and its noise after them."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +13,7 @@ from napari_maxtree.recipe import head_start
 from napari_maxtree.recipe.shares import share
 from napari_maxtree.recipe.tasks import estimates
 from napari_maxtree.recipe.tasks.excerpt import busiest
+from napari_maxtree.recipe.tasks.tally import Tally
 from napari_maxtree.recipe.tasks.task import Sample, rounded
 from napari_maxtree.scheduling.team import Team
 from napari_maxtree.tree import Tree, build
@@ -23,18 +23,12 @@ OTHER = {"max": "min", "min": "max"}
 _HEADROOM = 16  # the window's range takes this part of 16 bits; the rest is for brighter places
 
 
-def _at_once(*works: Callable[[], float]) -> list[float]:
-    with Team() as team:
-        return team.map(lambda work: work(), works)
-
-
 def to_16_bits(frame: Array, part: Array, kind: str) -> Rescale:
     """From the frame's background to well beyond the strongest structure in its part."""
     sign = 1 if kind == "max" else -1
-    # The frame still has its dead pixels.
-    samples = ((sign * estimates.values(frame), 0.02), (sign * estimates.values(part), 0.001))
-    bases = [np.quantile(known, lowest, method="lower") for known, lowest in samples if known.size]
-    base = float(min(bases, default=0))
+    samples = [Tally.of(sign * estimates.few_patches(each)) for each in (frame, part)]
+    shares = zip(samples, (0.02, 0.001), strict=True)  # the frame still has its dead pixels
+    base = min((of.quantile(at, between=False) for of, at in shares if of.levels.size), default=0.0)
     if part.dtype.kind == "f":
         part = np.where(np.isfinite(part), part, part.dtype.type(sign * base))
 
@@ -48,25 +42,24 @@ def to_16_bits(frame: Array, part: Array, kind: str) -> Rescale:
     return Rescale(*sorted((sign * base, sign * (base + _HEADROOM * span))))
 
 
-def _whole_tiles(frame: Array) -> Array:
-    tiles = estimates.patches(frame)
-    return tiles[~np.isnan(tiles).any(axis=(1, 2))] if frame.dtype.kind == "f" else tiles
+def _whole(tiles: Array) -> Array:
+    has_gaps = np.isnan(tiles).any(axis=(1, 2))
+    return tiles[~has_gaps] if has_gaps.any() else tiles
 
 
-def signal_noise(frame: Array, kind: str) -> float:
+def signal_noise(tiles: Array, kind: str) -> float:
     """The noise where the structures are, for photon noise grows with the signal."""
-    tiles = _whole_tiles(frame)
-    if not tiles.size:
-        return estimates.noise(frame)
-    means = tiles.mean(axis=(1, 2)) * (1 if kind == "max" else -1)
-    strong = tiles[means >= estimates.otsu(means)]
-    return estimates.noise(np.concatenate(strong) if tiles.shape[1] > 1 else strong.ravel())
+    whole = _whole(tiles)
+    if not whole.size:
+        return estimates.noise_in(tiles)
+    means = whole.mean(axis=(1, 2)) * (1 if kind == "max" else -1)
+    return estimates.noise_in(whole[means >= estimates.otsu(means)])
 
 
-def roughness(frame: Array) -> float:
+def roughness(tiles: Array) -> float:
     """The step between neighbours in the frame's calmer parts. It sees blurred noise too."""
-    steps = np.diff(_whole_tiles(frame), axis=2)
-    return float(np.quantile(np.sqrt((steps**2).mean(axis=(1, 2))), 0.25)) if steps.size else 0.0
+    steps = np.diff(_whole(tiles), axis=2)
+    return Tally.of(np.sqrt((steps**2).mean(axis=(1, 2)))).quantile(0.25) if steps.size else 0.0
 
 
 def smoothing(noise: float, contrast: float) -> float:
@@ -95,6 +88,12 @@ class Look:
     tree: Tree
     noise: float  # what is left of it
     roughness: float
+    greys: Tally  # of a sample
+
+    @property
+    def level(self) -> float:
+        """The least difference between two greys."""
+        return self.steps[-1].precision or 1
 
     @cached_property
     def ready(self) -> head_start.Ready:
@@ -118,6 +117,10 @@ class Survey:
     def part(self) -> Array:
         return self.rescale.apply(self.clean)
 
+    @cached_property
+    def tiles(self) -> Array:
+        return estimates.few_patches(self.part)
+
     @classmethod
     def of(cls, sample: Sample, inverted: bool = False) -> "Survey":
         spacing, kind = sample.spacing, sample.kind
@@ -139,18 +142,20 @@ class Survey:
         scale = Rescale(base, base + high - low) if sign > 0 else Rescale(base - high + low, base)
         return Survey(self.sample, scale, self.clean)
 
-    def noise_and_contrast(self, kind: str) -> list[float]:
+    def noise_and_contrast(self, kind: str) -> tuple[float, float]:
         """Of the structures of this kind."""
-        return _at_once(
-            lambda: signal_noise(self.part, kind), lambda: estimates.contrast(self.part)
-        )
+        return signal_noise(self.tiles, kind), estimates.contrast_in(self.tiles)
 
-    def look(self, sigma: float, start: float, stop: float) -> Look:
-        """`start` and `stop` are shares of the sample's progress."""
-        spacing, kind, smooth = self.sample.spacing, self.sample.kind, Smooth(sigma, 1)
+    def look(self, sigma: float, start: float, stop: float, coarsest: float = 1) -> Look:
+        """`start` and `stop` are shares of the sample's progress.
+
+        Levels far closer than the noise only add nodes, so they may lie up to `coarsest` apart.
+        """
+        spacing, kind = self.sample.spacing, self.sample.kind
+        long = tuple(size for size, n in zip(spacing, self.part.shape, strict=True) if n > 1)
+        noise = smoothed_noise(estimates.noise_in(self.tiles), sigma, long)
+        smooth = Smooth(sigma, 2 ** int(math.log2(max(min(2 * noise, coarsest), 1))))
         frame, progress = smooth.apply(self.part, spacing), share(self.sample.progress, start, stop)
         tree = build(frame, kind=kind, spacing=spacing, progress=progress)
-        long = tuple(size for size, n in zip(spacing, frame.shape, strict=True) if n > 1)
-        noise, rough = _at_once(lambda: estimates.noise(self.part), lambda: roughness(frame))
-        steps = Despike(), self.rescale, smooth
-        return Look(steps, frame, tree, smoothed_noise(noise, sigma, long), rough)
+        tiles, steps = estimates.few_patches(frame), (Despike(), self.rescale, smooth)
+        return Look(steps, frame, tree, noise, roughness(tiles), Tally.of(tiles))
