@@ -5,13 +5,11 @@ The sums are of whole numbers, so they cancel exactly and in any order.
 
 import math
 from collections.abc import Callable
-from functools import wraps
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from napari_maxtree.attributes import crofton
-from napari_maxtree.attributes.quantities import Quantities
+from napari_maxtree.attributes.quantities import Quantities, kept
 from napari_maxtree.kernels import outline
 from napari_maxtree.kernels.accumulate import SUM, fold
 from napari_maxtree.safety.checks import frozen
@@ -22,21 +20,7 @@ Array = np.ndarray
 # (rows, nodes, keys, table): adds a block's voxels to their rows. All but the table have a margin,
 # where the rows are negative; see `kernels.outline`.
 AddBlock = Callable[[Array, Array, Array, Array], None]
-Formula = Callable[[Quantities], Array]
 _STRETCH = 256
-
-
-def kept(formula: Formula) -> Formula:
-    """For what several attributes are made from: it is computed once, and goes with its tree."""
-    known: WeakKeyDictionary[Quantities, Array] = WeakKeyDictionary()
-
-    @wraps(formula)
-    def recall(quantities: Quantities) -> Array:
-        if quantities not in known:
-            known[quantities] = frozen(formula(quantities))
-        return known[quantities]
-
-    return recall
 
 
 def _moves(block: Array) -> Array:

@@ -1,7 +1,8 @@
 """The quantities that attributes and rules are made from."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import wraps
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from napari_maxtree.building.keys import order_flip
 from napari_maxtree.kernels import stability
 from napari_maxtree.kernels.accumulate import MAX, SUM
 from napari_maxtree.kernels.geometry import add_voxels
-from napari_maxtree.safety.checks import unsigned
+from napari_maxtree.safety.checks import frozen, unsigned
 from napari_maxtree.scheduling import grid
 from napari_maxtree.scheduling.passes import Passes, Region
 from napari_maxtree.scheduling.team import Team
@@ -37,6 +38,8 @@ class Quantities:
     kind: str
     spacing: tuple[float, ...]
     shape: tuple[int, ...]  # of the whole image
+    # What several attributes are made from, by name; see `kept`.
+    known: dict[str | int, Array] = field(default_factory=dict, init=False, repr=False)
 
     def sums(self, layout: moments.Layout, finish: Callable[[Array], Array]) -> Array:
         """`finish` of each node's position sums or box."""
@@ -64,6 +67,8 @@ class Quantities:
         return self.passes.sum_children(self.climb(name, weights, SUM))
 
     def shape_attribute(self, attribute: int) -> Array:
+        if attribute in self.known:
+            return self.known[attribute]
         layout = moments.layout_for(attribute, self.shape)
         return self.sums(
             layout, lambda rows: moments.measure(rows, attribute, layout, self.spacing)
@@ -153,3 +158,18 @@ class Quantities:
 
         inner, gained = self._power_terms()
         return self.passes.each(spread, inner, self.inherited("power", gained), self.area)
+
+
+Formula = Callable[[Quantities], Array]
+
+
+def kept(formula: Formula) -> Formula:
+    """For what several attributes are made from: it is computed once, and goes with its tree."""
+
+    @wraps(formula)
+    def recall(quantities: Quantities) -> Array:
+        if formula.__name__ not in quantities.known:
+            quantities.known[formula.__name__] = frozen(formula(quantities))
+        return quantities.known[formula.__name__]
+
+    return recall

@@ -3,21 +3,22 @@
 import numpy as np
 
 from napari_maxtree.attributes import moments
-from napari_maxtree.attributes.outlines import edge_contrast, kept
-from napari_maxtree.attributes.quantities import Quantities
+from napari_maxtree.attributes.outlines import edge_contrast
+from napari_maxtree.attributes.quantities import Quantities, kept
 from napari_maxtree.kernels.geometry import NON_COMPACTNESS, SPARSENESS
+from napari_maxtree.scheduling.team import SPAN, Team
 
 Array = np.ndarray
 # A blurred edge takes about this many voxels to rise.
 _EDGE_WIDTH = 3
-_stability = kept(Quantities.stability)
+height, stability = kept(Quantities.height), kept(Quantities.stability)
 
 
 def distinctness(quantities: Quantities) -> Array:
     """Noise has sharp outlines that are not stable, and a slope stable ones that are not sharp."""
     return quantities.passes.each(
-        lambda stability, edge: np.minimum(stability, _EDGE_WIDTH * edge),
-        _stability(quantities),
+        lambda stable, edge: np.minimum(stable, _EDGE_WIDTH * edge),
+        stability(quantities),
         edge_contrast(quantities),
     )
 
@@ -28,19 +29,29 @@ def objectness(quantities: Quantities) -> Array:
     By its size a clump of nuclei outscores the bright spots in it, and can then be split. A hazy
     tissue loses to its nuclei for want of sharpness, and what fills the image is background.
     """
+
+    def score(edge: Array, rise: Array, stable: Array, area: Array, ragged: Array) -> Array:
+        sharpness, root = np.fmin(_EDGE_WIDTH * np.maximum(edge, 0) / stable, 1), np.sqrt(area)
+        size = root * np.sqrt(root) * (1 - area / quantities.area[0])
+        return np.fmax(edge * sharpness * (rise + stable) ** 2 * size / ragged, 0)
+
+    # A small image gives each of these only one thread.
+    is_small = quantities.passes.node_map.size <= SPAN // 2
+    with Team(quantities.passes.workers if is_small else 1) as team:
+        edge, ragged, rise, stable = team.map(
+            lambda formula: formula(quantities), [edge_contrast, _raggedness, height, stability]
+        )
+    return quantities.passes.each(score, edge, rise, stable, quantities.area, ragged)
+
+
+def _raggedness(quantities: Quantities) -> Array:
+    """Non-compactness, which is kept, times sparseness."""
     layout, spacing = moments.layout_for(SPARSENESS, quantities.shape), quantities.spacing
 
-    def raggedness(rows: Array) -> Array:
-        spread, hollow = (
-            moments.measure(rows, each, layout, spacing) for each in (NON_COMPACTNESS, SPARSENESS)
-        )
-        return spread * hollow
+    def both(rows: Array) -> Array:
+        shapes = (NON_COMPACTNESS, SPARSENESS)
+        return np.stack([moments.measure(rows, each, layout, spacing) for each in shapes], axis=1)
 
-    def score(edge: Array, height: Array, stability: Array, area: Array, ragged: Array) -> Array:
-        sharpness = np.fmin(_EDGE_WIDTH * edge.clip(0) / stability, 1)
-        size = area**0.75 * (1 - area / quantities.area[0])
-        return np.fmax(edge * sharpness * (height + stability) ** 2 * size / ragged, 0)
-
-    columns = edge_contrast(quantities), quantities.height(), _stability(quantities)
-    ragged = quantities.sums(layout, raggedness)
-    return quantities.passes.each(score, *columns, quantities.area, ragged)
+    spread, hollow = quantities.sums(layout, both).T
+    quantities.known[NON_COMPACTNESS] = spread.copy()
+    return spread * hollow

@@ -1,17 +1,14 @@
 """The table of attributes. An entry here appears in the API, the panel and the command line."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from napari_maxtree.attributes import outlines, scores, significance
-from napari_maxtree.attributes.quantities import Quantities
+from napari_maxtree.attributes.quantities import Formula, Quantities
 from napari_maxtree.kernels import geometry, propagate
 from napari_maxtree.safety import checks
-
-Formula = Callable[[Quantities], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -174,7 +171,7 @@ _TABLE = (
         ("Height (contrast)",),
         "grey levels",
         "How far the structure's peak stands out from its surroundings.",
-        Quantities.height,
+        scores.height,
         increasing=True,
     ),
     Attribute(
@@ -198,7 +195,7 @@ _TABLE = (
         ("Stability",),
         "grey levels",
         "Over how many grey levels the structure keeps about the same size.",
-        Quantities.stability,
+        scores.stability,
         in_chunks=False,
     ),
     Attribute(

@@ -52,6 +52,6 @@ class Despike(Step):
             lambda a, b: despike(image, float(self.ratio), a, b, out),
             frame.size // width,
             1.0,
-            max(SPAN // width, 1),
+            max(SPAN // 8 // width, 1),
         )
         return out.astype(frame.dtype, copy=False).reshape(frame.shape)

@@ -58,10 +58,15 @@ class Rescale(Step):
         source, out = frame.reshape(-1), np.empty(frame.size, self.result_type(frame.dtype))
 
         def convert(start: int, stop: int) -> None:
+            share = source[start:stop].astype(float)
+            if frame.dtype.kind == "f":
+                share[np.isinf(share)] = np.nan
             with np.errstate(over="ignore"):
-                share = (source[start:stop].astype(float) - self.low) / (self.high - self.low)
-            share[np.isinf(source[start:stop])] = np.nan
-            out[start:stop] = np.rint(share.clip(0, 1) * TOP) + 0  # no -0.0
+                share -= self.low
+                share /= self.high - self.low
+            share.clip(0, 1, out=share)
+            share *= TOP
+            out[start:stop] = np.abs(np.rint(share, out=share), out=share)  # no -0.0
 
         team.spans(convert, frame.size, 1.0, 1 << 16)
         return out.reshape(frame.shape)

@@ -87,8 +87,7 @@ class Smooth(Step):
                 for axis, gain in enumerate(gains):
                     np.moveaxis(values, axis, -1)[...] *= gain if axis else gain[start:stop]
                 if self.precision:
-                    steps = np.rint(values / self.precision)
-                    np.multiply(steps + 0, self.precision, out=values, where=np.isfinite(steps))
+                    values = _rounded(values, self.precision)
             store(values, out[start:stop])
             if known is not None:
                 np.copyto(out[start:stop], frame[start:stop], where=~known[start:stop])
@@ -142,6 +141,16 @@ class BandPass(Smooth):
     def _gains(self, shape: Sequence[int], spacing: Sequence[float]) -> list[np.ndarray]:
         sigmas = along_axes(self.sigma, spacing)
         return [_damping(_weights(s), length) for s, length in zip(sigmas, shape, strict=True)]
+
+
+def _rounded(values: np.ndarray, precision: float) -> np.ndarray:
+    """To multiples, but for those too large for that."""
+    steps = values / precision
+    np.rint(steps, out=steps)
+    steps += 0  # no -0.0
+    if math.isfinite(steps.sum()):
+        return np.multiply(steps, precision, out=steps)
+    return np.multiply(steps, precision, out=values, where=np.isfinite(steps))
 
 
 def _damping(weights: np.ndarray, length: int) -> np.ndarray:

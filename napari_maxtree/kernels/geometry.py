@@ -35,13 +35,17 @@ def add_voxel(row: Array, z: int, y: int, x: int, layout: Any) -> None:
             row[3 + axis] = min(row[3 + axis], ~at[axis])
         return
     row[0] += ix(1)
-    for axis in range(3):
+    for axis in range(1, 3):
         row[1 + axis] += at[axis]
         row[4 + axis] += at[axis] * at[axis]
     if products == 6:
-        row[7] += at[0] * at[1]
-        row[8] += at[0] * at[2]
         row[9] += at[1] * at[2]
+    if z:  # a plane is spared four writes in ten
+        row[1] += at[0]
+        row[4] += at[0] * at[0]
+        if products == 6:
+            row[7] += at[0] * at[1]
+            row[8] += at[0] * at[2]
     if shift:
         for k in range(products):
             row[4 + products + k] += at[PAIRS[k][0]] * at[PAIRS[k][1]] >> ix(shift)
@@ -147,9 +151,9 @@ def _eigenvalues(a: float, b: float, c: float, ab: float, ac: float, bc: float) 
 
 
 @helper
-def _of_ellipsoid(row: Array, attribute: int, layout: Any, metric: Any) -> float:
-    ndim, spacing = metric
-    major, middle, minor = _eigenvalues(
+def _tensor(row: Array, layout: Any, spacing: Any) -> Any:
+    """12 × the second moments, in the order of PAIRS."""
+    return (
         _spread(row, 0, layout, spacing),
         _spread(row, 1, layout, spacing),
         _spread(row, 2, layout, spacing),
@@ -157,14 +161,20 @@ def _of_ellipsoid(row: Array, attribute: int, layout: Any, metric: Any) -> float
         12 * _central(row, 4, layout) * spacing[0] * spacing[2],
         12 * _central(row, 5, layout) * spacing[1] * spacing[2],
     )
-    if attribute == ELONGATION:
-        return major / middle
-    if attribute == FLATNESS:
-        return middle / minor
-    # A uniform ellipsoid's semi-axes are sqrt((ndim + 2) × eigenvalue).
+
+
+@helper
+def _sparseness(row: Array, layout: Any, metric: Any) -> float:
+    """A uniform ellipsoid's semi-axes are sqrt((ndim + 2) × eigenvalue).
+
+    The pivots of an elimination have the same product as the eigenvalues, and as many digits.
+    """
+    ndim, spacing = metric
+    zz, yy, xx, zy, zx, yx = _tensor(row, layout, spacing)
+    zz, yy, zy = zz - zx * (zx / xx), yy - yx * (yx / xx), zy - zx * (yx / xx)
     n = float(i64(row[0]))
     scale = (ndim + 2) / (12 * n)
-    axes = math.sqrt(_volume((minor * scale, middle * scale, major * scale), ndim))
+    axes = math.sqrt(_volume(((zz - zy * (zy / yy)) * scale, yy * scale, xx * scale), ndim))
     return (2.0, math.pi, 4 * math.pi / 3)[ndim - 1] * axes / (n * _volume(spacing, ndim))
 
 
@@ -195,8 +205,16 @@ def measure_spread(table: Array, attribute: int, layout: Any, metric: Any, out: 
 @kernel
 def measure_ellipsoid(table: Array, attribute: int, layout: Any, metric: Any, out: Array) -> None:
     for k in range(len(table)):
-        out[k] = _of_ellipsoid(table[k], attribute, layout, metric)
+        major, middle, minor = _eigenvalues(*_tensor(table[k], layout, metric[1]))
+        out[k] = major / middle if attribute == ELONGATION else middle / minor
+
+
+@kernel
+def measure_sparseness(table: Array, attribute: int, layout: Any, metric: Any, out: Array) -> None:
+    for k in range(len(table)):
+        out[k] = _sparseness(table[k], layout, metric)
 
 
 # By attribute. Apart, so that the first use of one does not compile them all.
-MEASURES = [measure_increasing] * 4 + [measure_spread] + [measure_ellipsoid] * 3
+MEASURES = [measure_increasing] * 4 + [measure_spread]
+MEASURES += [measure_ellipsoid, measure_ellipsoid, measure_sparseness]

@@ -10,10 +10,8 @@ Array = np.ndarray
 @kernel
 def note_first_voxels(node_map: Array, first: Array) -> None:
     """Write the index of each node's first own voxel, for those that have one."""
-    for k in range(node_map.size - 1, 0, -1):
-        if node_map[ix(k)] != node_map[ix(k - 1)]:
-            first[ix(node_map[ix(k)])] = k
-    first[ix(node_map[0])] = 0
+    for k in range(node_map.size - 1, -1, -1):  # writing always beats a test for a change
+        first[ix(node_map[ix(k)])] = k
 
 
 @kernel

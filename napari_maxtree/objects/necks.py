@@ -53,8 +53,8 @@ def _spread_along(
 
 def neighbours(shape: tuple[int, ...], connectivity: int) -> tuple[Array, Array]:
     """The steps to a voxel's neighbours, and their offsets in a flat array, in rising order."""
-    steps = np.array(list(itertools.product((-1, 0, 1), repeat=len(shape))))
-    steps = steps[np.isin(np.abs(steps).sum(axis=1), range(1, connectivity + 1))]
+    moves = itertools.product((-1, 0, 1), repeat=len(shape))
+    steps = np.array([step for step in moves if 0 < len(step) - step.count(0) <= connectivity])
     return steps, steps @ [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from napari_maxtree.filters import residue
 from napari_maxtree.filters.masks import connectivity_mask
 from napari_maxtree.objects.corrections import corrected
-from napari_maxtree.objects.finisher import Finisher
+from napari_maxtree.objects.finisher import Finished, Finisher
 from napari_maxtree.objects.stretches import Stretches
 from napari_maxtree.recipe.criteria import Criterion
 from napari_maxtree.recipe.labelling import LABELLINGS, Candidates, passing
@@ -79,6 +79,7 @@ class Outputs:
         self._workers, self._progress = workers, progress
         self._finisher = finisher or Finisher(frame, tree.spacing, tree.kind)
         self._made: dict[str, np.ndarray] = {}
+        self._earlier: dict[str, np.ndarray] = {}
         self._lock = threading.RLock()
 
     def __getitem__(self, output: str) -> np.ndarray:
@@ -90,13 +91,14 @@ class Outputs:
     def reuse(self, earlier: "Outputs") -> None:
         """Take over the finished objects, if only size limits, region or corrections differ.
 
-        Otherwise, those that turn out to be the same are still not split again.
+        Otherwise, those that turn out to be the same are still not split again, and labels that
+        turn out to be the same are the very same array.
         """
         if earlier.tree is not self.tree:
             return
         made, self._finisher = dict(earlier._made), earlier._finisher
-        if self.recipe.whole_objects and self._finding() == earlier._finding():
-            self._made |= {name: made[name] for name in made.keys() & {"nodes", "finished"}}
+        if {"numbers", "labels"} <= made.keys() and not earlier.marks.corrections:
+            self._earlier = {name: made[name] for name in ("finished", "numbers", "labels")}
 
     def criterion(self) -> tuple[str | np.ndarray, float | None, float | None]:
         """As `Recipe.criterion`, but only what is connected to the seed passes."""
@@ -136,45 +138,60 @@ class Outputs:
     def _attribute_map(self) -> np.ndarray:
         return self.tree.paint(self.node_values())
 
-    def _finding(self) -> Settings:
-        """The settings that find the objects, without the size limits that then judge them."""
-        criteria = [each for each in self.recipe.criteria if each not in self._size_limits()]
-        return self.recipe.changed(criteria=criteria, output="labels")
-
     def _size_limits(self) -> list[Criterion]:
         recipe = self.recipe
         return [c for c in recipe.criteria if recipe.whole_objects and c.attribute in SIZES]
 
     def _nodes(self) -> np.ndarray:
         """The label of each node, before any finishing."""
-        recipe, tree = self._finding(), self.tree
-        passes = passing(tree, recipe.criteria, recipe.most_prominent, recipe.prominence)
-        if self.marks.seed is not None and not recipe.whole_objects:
-            passes = tree.connected_to(self.marks.seed, passes)
-        nodes = Candidates(tree, passes, recipe.criteria, recipe.rule, recipe.score)
-        return LABELLINGS[recipe.labels].choose(nodes)
+        recipe, tree, sizes = self.recipe, self.tree, self._size_limits()
+        criteria = [each for each in recipe.criteria if each not in sizes]
+        seed = None if recipe.whole_objects else self.marks.seed
+        peaks = recipe.most_prominent, recipe.prominence
+        question = criteria, peaks, recipe.rule, recipe.score, recipe.labels
+        if seed is None and (chosen := self._finisher.chosen) and chosen[0] == question:
+            return chosen[1]
+        passes = passing(tree, criteria, *peaks)
+        if seed is not None:
+            passes = tree.connected_to(seed, passes)
+        candidates = Candidates(tree, passes, criteria, recipe.rule, recipe.score)
+        nodes = LABELLINGS[recipe.labels].choose(candidates)
+        if seed is None:
+            self._finisher.chosen = question, nodes
+        return nodes
 
     def _finished(self) -> np.ndarray:
-        recipe, tree = self.recipe, self.tree
-        labels = tree.paint(self["nodes"])
-        for at, finish in enumerate(recipe.finish):
-            part = share(self._progress, at / len(recipe.finish), (at + 1) / len(recipe.finish))
+        nodes, finish, latest = self["nodes"], tuple(self.recipe.finish), self._finisher.latest
+        is_final = not (finish or self.recipe.whole_objects)  # and so the caller's own array
+        if latest and not is_final and latest.is_of(nodes, finish):
+            return latest.labels
+        labels = self.tree.paint(nodes)
+        for at, each in enumerate(finish):
+            part = share(self._progress, at / len(finish), (at + 1) / len(finish))
             with Team(self._workers, part) as team:
-                labels = self._finisher.apply(finish, labels, team)
+                labels = self._finisher.apply(each, labels, team)
+        if not is_final:
+            with Team(self._workers) as team:
+                self._finisher.latest = Finished(nodes, finish, labels, Stretches.of(team, labels))
         return labels
 
     def _labels(self) -> np.ndarray:
         labels, marks, recipe = self["finished"], self.marks, self.recipe
+        latest, earlier, self._earlier = self._finisher.latest, self._earlier, {}
         with Team(self._workers) as team:
             if recipe.finish or recipe.whole_objects or marks.region is not None:
-                stretches = Stretches.of(team, labels)
+                is_latest = latest is not None and latest.labels is labels
+                stretches = latest.stretches if latest and is_latest else Stretches.of(team, labels)
                 kept = _sized(stretches, self._size_limits(), self.tree.spacing)
                 if marks.region is not None:
                     kept &= centred_in(labels, marks.region)
                 if marks.seed is not None and recipe.whole_objects:
                     kept &= touched(labels, marks.seed)
-                self._made["numbers"] = _numbers(kept)
-                labels = stretches.painted(team, self._made["numbers"][stretches.labels])
+                numbers = self._made["numbers"] = _numbers(kept)
+                if earlier.get("finished") is labels and np.array_equal(earlier["numbers"], numbers):
+                    labels = earlier["labels"]
+                else:
+                    labels = stretches.painted(team, numbers[stretches.labels])
             if marks.corrections:
                 labels, is_changed = corrected(labels, marks.corrections)
                 stretches = Stretches.of(team, labels)

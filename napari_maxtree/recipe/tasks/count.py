@@ -10,12 +10,13 @@ from napari_maxtree.attributes import label_perimeters, roundness
 from napari_maxtree.filters.rescaling import TOP
 from napari_maxtree.filters.steps import Smooth
 from napari_maxtree.objects import FillHoles, Finish, Split
-from napari_maxtree.objects.finisher import Finisher
+from napari_maxtree.objects.finisher import Finished, Finisher
 from napari_maxtree.objects.stretches import Stretches
 from napari_maxtree.recipe.core import Recipe
 from napari_maxtree.recipe.criteria import Criterion
 from napari_maxtree.recipe.head_start import Ready
 from napari_maxtree.recipe.labelling import passing
+from napari_maxtree.recipe.outputs import Outputs
 from napari_maxtree.recipe.tasks import survey
 from napari_maxtree.recipe.tasks.survey import Look, Survey, weighted_median
 from napari_maxtree.recipe.tasks.tally import Tally
@@ -60,6 +61,7 @@ def _clarity(tree: Tree, nodes: np.ndarray) -> np.ndarray:
 def _blobs(look: Look) -> Blobs:
     """Medians over the clearest outlines, weighted so that neither specks nor a clump decide."""
     tree, noise, rough = look.tree, max(3 * look.noise, 1), look.roughness
+    tree.attribute(_SCORE)  # first, since it measures all the others on its way
     columns = [tree.attribute(a) for a in ("area", "height", "distinctness", "edge_contrast")]
     most, clear = columns[2].max(initial=noise), np.flatnonzero(columns[2] > noise)
     radius, score = _radius(columns[0][clear], tree), np.zeros(tree.n_nodes)
@@ -113,19 +115,21 @@ def _finishing(labels: np.ndarray, ready: Ready, team: Team) -> tuple[list[Finis
     """
     tree, orders = ready.tree, ([FillHoles(), _SPLIT], [_SPLIT, FillHoles()])
 
-    def finished(order: list[Finish], finisher: Finisher) -> np.ndarray:
-        return finisher.apply(order[1], finisher.apply(order[0], labels, team), team)
-
     def mean_roundness(done: np.ndarray) -> float:
         areas = Stretches.of(Team(1), done).totals()[1:]
         around = label_perimeters(done, tree.spacing)[1:]
         shapes = roundness(areas * math.prod(tree.spacing), around, tree.ndim)
         return float(np.average(shapes, weights=areas))
 
-    usual = finished(orders[0], ready.finisher)
-    if tree.ndim == 1 or np.count_nonzero(usual) == np.count_nonzero(labels):  # no holes
+    filled = FillHoles().apply(labels, ready.frame, team=team)
+    usual = ready.finisher.apply(_SPLIT, filled, team)
+    both = Stretches.of(team, filled, labels)
+    areas, holes = both.totals()[1:], both.totals(both.read(labels) == 0)[1:]
+    # The order matters only to objects with holes, and few of them cannot change the mean enough.
+    if tree.ndim == 1 or 20 * areas[holes > 0].sum() <= areas.sum():
         return orders[0], usual
-    other = finished(orders[1], copy(ready.finisher))
+    parts = copy(ready.finisher).apply(_SPLIT, labels, team)
+    other = FillHoles().apply(parts, ready.frame, team=team)
     first, second = team.map(mean_roundness, [usual, other])
     return (orders[1], other) if second > 1.1 * first else (orders[0], usual)
 
@@ -146,21 +150,22 @@ def _note(blobs: Blobs, found: bool | np.bool_) -> str:
 
 def _count(sample: Sample) -> Suggestion:
     blobs = _typical(sample)
-    tree, distinct = blobs.look.tree, Criterion("distinctness", rounded(blobs.faintest, 2))
-    chosen = tree.best(tree.attribute(_SCORE) * tree.passes("distinctness", distinct.low))
-    # Labels count on from 1, each in the order of its node's first voxel.
-    nodes, whole = np.flatnonzero(chosen), tree.labels(chosen)
-    clarity = np.append(0, _clarity(tree, nodes[np.argsort(tree.first_voxel()[nodes])]))
+    ready, distinct = blobs.look.ready, Criterion("distinctness", rounded(blobs.faintest, 2))
+    recipe = Recipe([distinct], before=blobs.look.steps, labels="best", score=_SCORE)
+    tree = ready.tree
+    numbers = Outputs(recipe, tree, ready.frame, finisher=ready.finisher)["nodes"]
+    nodes = np.flatnonzero(numbers != numbers.take(tree.parent))
+    whole, clarity = tree.paint(numbers), np.zeros(nodes.size + 1)
+    clarity[numbers[nodes]] = _clarity(tree, nodes)
     with Team() as team:
-        finish, labels = _finishing(whole, blobs.look.ready, team)
+        finish, labels = _finishing(whole, ready, team)
         parts = Stretches.of(team, labels, whole)
+    ready.finisher.latest = Finished(numbers, tuple(finish), labels, parts)
     # The size comes from finished objects, since a blob may be a clump or a spot in a nucleus.
     areas, totals = parts.totals()[1:], parts.totals(clarity[parts.read(whole)])[1:]
     weights = totals / areas ** (1 / tree.ndim)  # so that one giant does not decide
     smallest = _smallest(weighted_median(areas, weights))
-    recipe = Recipe(
-        [distinct, smallest], before=blobs.look.steps, labels="best", score=_SCORE, finish=finish
-    )
+    recipe = recipe.changed(criteria=[distinct, smallest], finish=finish)
     blobs.look.offer(sample)
     return Suggestion(recipe, _note(blobs, (areas >= _SPECK).any()))
 

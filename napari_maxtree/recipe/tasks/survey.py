@@ -26,9 +26,10 @@ _HEADROOM = 16  # the window's range takes this part of 16 bits; the rest is for
 def to_16_bits(frame: Array, part: Array, kind: str) -> Rescale:
     """From the frame's background to well beyond the strongest structure in its part."""
     sign = 1 if kind == "max" else -1
-    samples = [Tally.of(sign * estimates.few_patches(each)) for each in (frame, part)]
-    shares = zip(samples, (0.02, 0.001), strict=True)  # the frame still has its dead pixels
-    base = min((of.quantile(at, between=False) for of, at in shares if of.levels.size), default=0.0)
+    # A larger frame may be darker elsewhere, and still has its dead pixels.
+    images = [(part, 0.001)] + [(frame, 0.02)] * (frame.size > part.size)
+    samples = [(Tally.of(sign * estimates.few_patches(each)), at) for each, at in images]
+    base = min((of.quantile(at, False) for of, at in samples if of.levels.size), default=0.0)
     if part.dtype.kind == "f":
         part = np.where(np.isfinite(part), part, part.dtype.type(sign * base))
 
