@@ -110,12 +110,11 @@ def edge_contrast(quantities: Quantities) -> Array:
     whole = 2.0**20  # the largest face
     flat = not quantities.passes.parent.any()
 
-    sizes = np.tile(np.stack([np.ceil(faces * whole), faces / grain], axis=1), (2, 1))
+    sizes = np.stack([np.ceil(faces * whole), faces / grain], axis=1)
 
     def add(rows: Array, nodes: Array, keys: Array, table: Array) -> None:
         moves, values = _moves(nodes), rungs.take(nodes.reshape(-1), mode="clip")
-        both, scratch = np.concatenate([moves, -moves]), np.empty((4, _STRETCH))
-        outline.add_faces(rows, keys, values, both, sizes, flat, scratch, table)
+        outline.add_faces(rows, keys, values, moves, sizes, flat, np.empty((3, _STRETCH)), table)
 
     def mean(sums: Array, area: Array) -> Array:
         size = (sums[:, outline.ENDS] - sums[:, outline.JOINED] * (area > 1)) / whole

@@ -62,30 +62,39 @@ def _bottom_two(one: Any, other: Any) -> Any:
 
 
 @helper
-def _is_plain(above: Array, row: Array, below: Array, x: int, ratio: float) -> bool:
-    """A quick proof for most inner voxels: the range in their plane lies within the whole."""
-    left, own, right = ix(x - 1), ix(x), ix(x + 1)
+def _in_plane(above: Array, row: Array, below: Array, x: int, ratio: float) -> float:
+    """`_tamed` by the voxel's plane alone, without branches. NaN if a neighbour is not finite."""
+    left, at, right = ix(x - 1), ix(x), ix(x + 1)
     a, b = _ordered(row[left], row[right]), _ordered(above[left], below[right])
-    c, d = _ordered(above[own], below[own]), _ordered(above[right], below[left])
-    high = f64(_top_two(_top_two(a, b), _top_two(c, d))[0])
-    low = f64(_bottom_two(_bottom_two(a, b), _bottom_two(c, d))[1])
-    allowed, value = ratio * (high - low), f64(row[own])
+    c, d = _ordered(above[at], below[at]), _ordered(above[right], below[left])
+    high = _top_two(_top_two(a, b), _top_two(c, d))[0]
+    low = _bottom_two(_bottom_two(a, b), _bottom_two(c, d))[1]
+    allowed, own = ratio * (f64(high) - f64(low)), row[at]
+    tamed = select(f64(own) - f64(high) > allowed, high, own)
+    tamed = select(f64(low) - f64(own) > allowed, low, tamed)
     total = a[0] + a[1] + b[0] + b[1] + c[0] + c[1] + d[0] + d[1]
-    return (total - total == 0) & (value - high <= allowed) & (low - value <= allowed)
+    return select(total - total == 0, tamed, total - total)
+
+
+@helper
+def _is_final(guess: float, own: float, depth: int) -> bool:
+    """In a stack only a voxel that stays is settled: its plane's range lies within the whole."""
+    return (guess == own) | ((depth == 1) & (guess == guess))
 
 
 @kernel
 def despike(image: Array, ratio: float, start: int, stop: int, out: Array) -> None:
     """Fills the rows from `start` to `stop`, counted through all planes of a 3D image."""
-    _, height, width = image.shape
+    depth, height, width = image.shape
     for number in range(start, stop):
         z, y = divmod(number, height)
         row, result = image[z, y], out[z, y]
-        for x in range(width):
-            result[ix(x)] = 0
-        if 0 < y < height - 1:  # flags first, in a loop of its own, which is vectorised
-            above, below = image[z, y - 1], image[z, y + 1]
+        is_inner, is_done = 0 < y < height - 1, False
+        if is_inner:  # in a loop of its own, which is vectorised
+            above, below, is_done = image[z, y - 1], image[z, y + 1], True
             for x in range(1, width - 1):
-                result[ix(x)] = _is_plain(above, row, below, x, ratio)
-        for x in range(width):
-            result[ix(x)] = row[ix(x)] if result[ix(x)] else _tamed(image, z, y, x, ratio)
+                result[ix(x)] = guess = _in_plane(above, row, below, x, ratio)
+                is_done &= _is_final(guess, row[ix(x)], depth)
+        for x in range(0, width, max(width - 1, 1) if is_done else 1):
+            if not (is_inner and 0 < x < width - 1 and _is_final(result[ix(x)], row[ix(x)], depth)):
+                result[ix(x)] = _tamed(image, z, y, x, ratio)

@@ -8,27 +8,29 @@ Array = np.ndarray
 
 
 @kernel
-def start_squares(labels: Array, start: int, stop: int, weight: float, squares: Array) -> None:
-    """Squared distances along the first of two axes, for the columns from `start` to `stop`.
+def start_squares(
+    labels: Array, width: int, start: int, stop: int, weight: float, squares: Array
+) -> None:
+    """Squared distances down the columns from `start` to `stop` of flat rows of this width.
 
-    `weight` is its squared spacing. They are inf where a label fills its column.
+    `weight` is the squared spacing of the rows. They are inf where a label fills its column.
     """
-    one, last = np.float32(1), len(labels) - 1
+    one = np.float32(1)
     for k in range(start, stop):
-        squares[0, ix(k)] = np.inf
-    for row in range(1, last + 1):
-        for k in range(start, stop):
-            is_same = labels[row, ix(k)] == labels[row - 1, ix(k)]
-            squares[row, ix(k)] = select(is_same, squares[row - 1, ix(k)] + one, one)
-    for row in range(last - 1, -1, -1):
-        for k in range(start, stop):
-            is_same = labels[row, ix(k)] == labels[row + 1, ix(k)]
-            onward, own = squares[row + 1, ix(k)] + one, squares[row, ix(k)]
-            squares[row, ix(k)] = select(is_same, select(onward < own, onward, own), one)
-    for row in range(last + 1):
-        for k in range(start, stop):
-            steps = np.float64(squares[row, ix(k)])
-            squares[row, ix(k)] = select(labels[row, ix(k)] != 0, weight * (steps * steps), 0.0)
+        squares[ix(k)] = np.inf
+    for row in range(width, labels.size, width):
+        for k in range(row + start, row + stop):
+            is_same = labels[ix(k)] == labels[ix(k - width)]
+            squares[ix(k)] = select(is_same, squares[ix(k - width)] + one, one)
+    for row in range(labels.size - 2 * width, -1, -width):
+        for k in range(row + start, row + stop):
+            is_same = labels[ix(k)] == labels[ix(k + width)]
+            onward, own = squares[ix(k + width)] + one, squares[ix(k)]
+            squares[ix(k)] = select(is_same, select(onward < own, onward, own), one)
+    for row in range(0, labels.size, width):
+        for k in range(row + start, row + stop):
+            steps = np.float64(squares[ix(k)])
+            squares[ix(k)] = select(labels[ix(k)] != 0, weight * (steps * steps), 0.0)
 
 
 @helper

@@ -61,6 +61,17 @@ def make_keys(nodes: Array, holder: Array, keys: Array) -> None:
         keys[place] = -1 if node < 0 else i64(holder[ix(node)]) << 32 | place
 
 
+@helper
+def _fall(keys: Array, rungs: Array, here: int, there: int, scale: float) -> float:
+    upper, lower = rungs[ix(here)], rungs[ix(there)]
+    return select((keys[ix(there)] >= 0) & (upper != lower), np.rint((upper - lower) * scale), 0.0)
+
+
+@helper
+def _joins(own: int, other: int, flat: bool) -> bool:
+    return (own < other) & ((not flat) | ((own ^ other) >> 32 == 0))
+
+
 @kernel
 def add_faces(
     rows: Array,
@@ -74,34 +85,45 @@ def add_faces(
 ) -> None:
     """Add each voxel's faces, and the falls across them, to its row of the table, if it has one.
 
-    For each of the `moves` to a face neighbour, `faces` has the face's size and a factor for the
-    fall. A stretch of voxels is first summed in `scratch`, by loops that are vectorised.
+    For each of the `moves` along an axis, `faces` has the face's size and a factor for the fall.
+    A stretch of voxels is first summed in `scratch`, by loops that are vectorised.
     """
     margin, length = moves[0], scratch.shape[1]
+    ends, joined, falls = scratch[ENDS], scratch[JOINED], scratch[FALL]
     for first in range(margin, keys.size - margin, length):
-        count = min(length, keys.size - margin - first)
-        for column in range(4):
-            for k in range(count):
-                scratch[column, ix(k)] = 0
+        count, is_tame = min(length, keys.size - margin - first), True
+        for k in range(count):
+            ends[ix(k)] = joined[ix(k)] = falls[ix(k)] = 0
         for n in range(moves.size):
             move, face, scale = moves[n], faces[n, 0], faces[n, 1]
             for k in range(count):
-                own, other = keys[ix(first + k)], keys[ix(first + k + move)]
-                joins = (own < other) & ((not flat) | ((own ^ other) >> 32 == 0))
-                scratch[ENDS, ix(k)] += select(other >= 0, face, 0.0)
-                scratch[JOINED, ix(k)] += select(joins, 2 * face, 0.0)
+                at = first + k
+                own, before, after = keys[ix(at)], keys[ix(at - move)], keys[ix(at + move)]
+                ends[ix(k)] += select(before >= 0, face, 0.0) + select(after >= 0, face, 0.0)
+                one, other = _joins(own, before, flat), _joins(own, after, flat)
+                joined[ix(k)] += select(one, 2 * face, 0.0) + select(other, 2 * face, 0.0)
             for k in range(count):
-                here, there = rungs[ix(first + k)], rungs[ix(first + k + move)]
-                fall = np.rint((here - there) * scale)
-                fall = select((keys[ix(first + k + move)] >= 0) & (here != there), fall, 0.0)
-                fall = select(fall > INFINITE, INFINITE, select(fall < -INFINITE, -INFINITE, fall))
-                scratch[FALL, ix(k)] += select(abs(fall) < _HUGE, fall, 0.0)
-                scratch[HUGE_FALL, ix(k)] += select(abs(fall) < _HUGE, 0.0, fall)
+                at = first + k
+                a, b = (
+                    _fall(keys, rungs, at, at - move, scale),
+                    _fall(keys, rungs, at, at + move, scale),
+                )
+                falls[ix(k)] += select(abs(a) < _HUGE, a, 0.0) + select(abs(b) < _HUGE, b, 0.0)
+                is_tame &= (abs(a) < _HUGE) & (abs(b) < _HUGE)
         for k in range(count):
             row = ix(rows[ix(first + k)])
             if row < ix(len(table)):
-                for column in range(4):
-                    table[row, column] += scratch[column, ix(k)]
+                table[row, ENDS] += ends[ix(k)]
+                table[row, JOINED] += joined[ix(k)]
+                table[row, FALL] += falls[ix(k)]
+        for at in range(first, first if is_tame else first + count):
+            row, huge = ix(rows[ix(at)]), 0.0
+            for side in (1, -1):
+                for n in range(moves.size):
+                    fall = _fall(keys, rungs, at, at + side * moves[n], faces[n, 1])
+                    huge += 0.0 if abs(fall) < _HUGE else min(max(fall, -INFINITE), INFINITE)
+            if row < ix(len(table)):
+                table[row, HUGE_FALL] += huge
 
 
 @kernel

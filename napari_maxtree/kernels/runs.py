@@ -16,36 +16,12 @@ Array = np.ndarray
 
 
 @kernel
-def find_runs(labels: Array, width: int, start: int, stop: int, runs: Array) -> int:
-    """List the runs of equal labels but 0, in some lines of the flat image. Returns how many."""
-    count = 0
-    for line in range(start, stop):
-        at, end = line * width, (line + 1) * width
-        while at < end:
-            first, label = at, labels[ix(at)]
-            at += 1
-            while at < end and labels[ix(at)] == label:
-                at += 1
-            if label:
-                runs[ix(count), 0], runs[ix(count), 1] = first, at - first
-                count += 1
-    return count
-
-
-@kernel
 def group_runs(runs: Array, owner: Array, free: Array, out: Array) -> None:
     """A counting sort. `free` holds the next place in `out` for each owner."""
     for k in range(len(runs)):
         place = ix(free[ix(owner[k])])
         out[place, 0], out[place, 1] = runs[k, 0], runs[k, 1]
         free[ix(owner[k])] += 1
-
-
-@kernel
-def paint_runs(runs: Array, values: Array, out: Array) -> None:
-    for k in range(len(runs)):
-        for at in range(runs[k, 0], runs[k, 0] + runs[k, 1]):
-            out[ix(at)] = values[k]
 
 
 @helper

@@ -1,15 +1,15 @@
 """The objects of a label image, each as a list of runs, whatever their ids."""
 
 import itertools
-import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from napari_maxtree.kernels import runs as kernels
+from napari_maxtree.objects.stretches import Stretches
 from napari_maxtree.safety import checks
-from napari_maxtree.safety.checks import frozen, unsigned
+from napari_maxtree.safety.checks import frozen
 from napari_maxtree.scheduling.team import SPAN, Team
 
 Array = np.ndarray
@@ -23,7 +23,8 @@ class Regions:
     ids: Array
     runs: Array
     spans: Array  # with the runs of the objects that lie inside
-    owner: Array  # of each run: the row of the innermost object
+    holds_others: Array
+    rows: Stretches  # labelled by the row of the innermost object, counted from 1
     team: Team
 
     def __len__(self) -> int:
@@ -39,26 +40,18 @@ class Regions:
 
     def painted(self) -> Array:
         """The label image with each id replaced by its row, counted from 1."""
-        out = np.zeros(self.shape, np.int32)
-        rows = frozen(self.owner.astype(np.int32) + 1)
-        self.team.spans(
-            lambda a, b: kernels.paint_runs(self.runs[a:b], rows[a:b], out.reshape(-1)),
-            len(rows),
-            span=SPAN // 16,
-        )
-        return out
+        return self.rows.painted(self.team, self.rows.labels)
 
 
 def find_regions(labels: Array, parents: Mapping[int, int] | None, team: Team) -> Regions:
     """Every value but 0 is an object. With `parents`, an object also holds its descendants."""
-    flat, width = _whole(labels).reshape(-1), labels.shape[-1]
-
-    def scan(start: int, stop: int) -> Array:
-        found = np.empty(((stop - start) * width, 2), np.int64)
-        return found[: kernels.find_runs(unsigned(flat), width, start, stop, found)].copy()
-
-    runs = np.concatenate(team.spans(scan, flat.size // width, span=math.ceil(SPAN / width)))
-    ids, owner = _numbered(flat[runs[:, 0]])
+    found = Stretches.of(team, _whole(labels), in_rows=True)
+    inside = np.flatnonzero(found.labels != 0)
+    starts = found.bounds[inside]
+    runs = np.stack([starts, found.bounds[1:][inside] - starts], axis=1)
+    ids, owner = _numbered(found.labels[inside])
+    rows = replace(found, labels=np.zeros(found.labels.size, np.int32))
+    rows.labels[inside] = owner + 1
     count = np.bincount(owner, minlength=ids.size)
     order, held = _nesting(ids, parents, count) if parents else (np.arange(ids.size), count)
     first = np.empty_like(count)
@@ -66,8 +59,7 @@ def find_regions(labels: Array, parents: Mapping[int, int] | None, team: Team) -
     grouped = np.empty_like(runs)
     kernels.group_runs(runs, owner, first.copy(), grouped)
     spans = np.stack([first, first + held], axis=1)
-    owner = np.repeat(order, count[order])
-    return Regions(labels.shape, ids, frozen(grouped), frozen(spans), owner, team)
+    return Regions(labels.shape, ids, frozen(grouped), frozen(spans), held > count, rows, team)
 
 
 def _whole(labels: Array) -> Array:

@@ -75,9 +75,8 @@ class Shapes(Geometry):
         around = perimeters(regions, rows, sums[:, 0], spacing)
         # An object that holds others has the outline of them all, whose runs lie among its own.
         first = np.append(-1, regions.spans[:, 0])
-        holds_others = regions.owner[regions.spans[:, 1] - 1] != np.arange(len(regions))
-        boxes = moments.boxes(corners[holds_others], len(spacing))
-        for row, box in zip(np.flatnonzero(holds_others), boxes, strict=True):
+        boxes = moments.boxes(corners[regions.holds_others], len(spacing))
+        for row, box in zip(np.flatnonzero(regions.holds_others), boxes, strict=True):
             held = first[rows[tuple(map(slice, *box))]]
             inside = (regions.spans[row, 0] <= held) & (held < regions.spans[row, 1])
             around[row] = label_perimeters(inside, spacing)[1]

@@ -16,23 +16,27 @@ Array = np.ndarray
 # The grid alone makes the depth along a smooth ridge ripple by about this many voxels.
 _RIPPLE = 0.5
 _STRETCH = 128  # voxels that a kernel takes at once, or skips if all are background
-_SPAN = SPAN // 4
+
+
+def _span(voxels: int) -> int:
+    """The voxels in one task: few enough to share out a small image too."""
+    return min(max(voxels // 4 + 1, SPAN // 8), SPAN // 2)
 
 
 def depths(labels: Array, spacing: tuple[float, ...], team: Team, share: float = 0.0) -> Array:
     """Each voxel's distance from the nearest with another label; objects go on past the border."""
     cube = frozen(labels.reshape(grid.as_3d(labels.shape)))
     squares, part = np.empty(cube.shape, np.float32), share / labels.ndim
-    columns, lengths = cube.reshape(len(labels), -1), squares.reshape(len(labels), -1)
+    flat, width, weight = squares.reshape(-1), labels[:1].size, float(spacing[0]) ** 2
     team.spans(
-        lambda start, stop: start_squares(columns, start, stop, float(spacing[0]) ** 2, lengths),
-        columns.shape[1],
+        lambda start, stop: start_squares(cube.reshape(-1), width, start, stop, weight, flat),
+        width,
         part,
-        span=max(_SPAN // len(labels), _STRETCH),
+        span=max(SPAN // len(labels), _STRETCH),
     )
     for axis, size in enumerate(spacing[1:], 4 - labels.ndim):
         _spread_along(axis, cube, squares, size**2, team, part)
-    flat, farthest = squares.reshape(-1), math.hypot(*np.multiply(labels.shape, spacing))
+    farthest = math.hypot(*np.multiply(labels.shape, spacing))
     team.spans(lambda a, b: np.minimum(np.sqrt(flat[a:b]), farthest, out=flat[a:b]), flat.size)
     return squares.reshape(labels.shape)
 
@@ -48,7 +52,7 @@ def _spread_along(
         scratch = np.empty((4, labels.shape[2]))
         spread_squares(labels[start:stop], squares[start:stop], weight, scratch)
 
-    team.spans(spread, len(labels), share, span=max(1, _SPAN // labels[0].size))
+    team.spans(spread, len(labels), share, span=max(1, _span(labels.size) // labels[0].size))
 
 
 def neighbours(shape: tuple[int, ...], connectivity: int) -> tuple[Array, Array]:
@@ -63,7 +67,7 @@ def _framed(image: Array, value: float, dtype: DTypeLike, team: Team) -> Array:
     out = np.empty(np.add(image.shape, 2), dtype)
     _copy(image, out[(slice(1, -1),) * image.ndim], team)
     for axis in range(image.ndim):
-        np.moveaxis(out, axis, 0)[:: out.shape[axis] - 1] = value
+        out.swapaxes(axis, 0)[:: out.shape[axis] - 1] = value
     return out.reshape(-1)
 
 
@@ -96,7 +100,7 @@ class Relief:
         steps, offsets = neighbours(self._shape, 1)
         faces, numbers = 1 / (np.abs(steps) @ self._spacing), np.arange(most + 1)
         # A label is summed by one thread, so their number changes no sum.
-        parts = min(team.workers, 1 + labels.size // SPAN)
+        parts = min(team.workers, 1 + labels.size // (SPAN // 2))
 
         def summed(part: int) -> Array:
             own, sums = (numbers % parts == part) & (numbers > 0), np.zeros((numbers.size, 7))
@@ -111,6 +115,7 @@ class Relief:
         team.spans(
             lambda a, b: basins.add_brightness(labels[a:b], grey[a:b], ramps, weight, heights[a:b]),
             labels.size,
+            span=_span(labels.size),
         )
 
     def split(self, narrowing: float) -> Array:
@@ -135,10 +140,13 @@ class Relief:
                 count = basins.list_passes(*given, scratch, recent, pairs, passes)
             return pairs[:count].copy(), passes[:count].copy()
 
-        inner = labels.size - 2 * margin
-        team.spans(climb, inner, 0.2)
-        team.spans(lambda a, b: basins.point_at_summits(a, b, labels, summit), labels.size, 0.1)
-        pairs, passes = map(np.concatenate, zip(*team.spans(crossings, inner, 0.2), strict=True))
+        inner, span = labels.size - 2 * margin, _span(labels.size)
+        team.spans(climb, inner, 0.2, span)
+        team.spans(
+            lambda a, b: basins.point_at_summits(a, b, labels, summit), labels.size, 0.1, span
+        )
+        found = team.spans(crossings, inner, 0.2, span)
+        pairs, passes = map(np.concatenate, zip(*found, strict=True))
         order = np.argsort(-passes, kind="stable")
         basins.join_hills(pairs[order], passes[order], heights, narrowing, _RIPPLE, summit)
         basins.number_by_first(labels, summit, np.zeros(labels.size, np.int32))

@@ -19,18 +19,20 @@ class Stretches:
     labels: Array
 
     @classmethod
-    def of(cls, team: Team, labels: Array, *others: Array) -> "Stretches":
-        """A stretch also ends where one of the other images changes."""
+    def of(cls, team: Team, labels: Array, *others: Array, in_rows: bool = False) -> "Stretches":
+        """A stretch also ends where one of the other images changes, and `in_rows` with its row."""
         flat, *rest = (each.reshape(-1) for each in (labels, *others))
 
         def changes(start: int, stop: int) -> Array:
             differs = flat[start:stop] != flat[start + 1 : stop + 1]
             for other in rest:
                 differs |= other[start:stop] != other[start + 1 : stop + 1]
+            if in_rows:
+                differs[~start % labels.shape[-1] :: labels.shape[-1]] = True
             return np.flatnonzero(differs) + (start + 1)
 
         bounds = np.concatenate([[0], *team.spans(changes, flat.size - 1), [flat.size]])
-        return cls(labels.shape, bounds, flat[bounds[:-1]].astype(np.int32, copy=False))
+        return cls(labels.shape, bounds, flat[bounds[:-1]])
 
     def read(self, image: Array) -> Array:
         """Its value at the start of each stretch."""

@@ -188,7 +188,9 @@ class Outputs:
                 if marks.seed is not None and recipe.whole_objects:
                     kept &= touched(labels, marks.seed)
                 numbers = self._made["numbers"] = _numbers(kept)
-                if earlier.get("finished") is labels and np.array_equal(earlier["numbers"], numbers):
+                if earlier.get("finished") is labels and np.array_equal(
+                    earlier["numbers"], numbers
+                ):
                     labels = earlier["labels"]
                 else:
                     labels = stretches.painted(team, numbers[stretches.labels])

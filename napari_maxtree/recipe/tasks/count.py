@@ -10,7 +10,7 @@ from napari_maxtree.attributes import label_perimeters, roundness
 from napari_maxtree.filters.rescaling import TOP
 from napari_maxtree.filters.steps import Smooth
 from napari_maxtree.objects import FillHoles, Finish, Split
-from napari_maxtree.objects.finisher import Finished, Finisher
+from napari_maxtree.objects.finisher import Finished
 from napari_maxtree.objects.stretches import Stretches
 from napari_maxtree.recipe.core import Recipe
 from napari_maxtree.recipe.criteria import Criterion
