@@ -89,12 +89,13 @@ def despike(image: Array, ratio: float, start: int, stop: int, out: Array) -> No
     for number in range(start, stop):
         z, y = divmod(number, height)
         row, result = image[z, y], out[z, y]
-        is_inner, is_done = 0 < y < height - 1, False
-        if is_inner:  # in a loop of its own, which is vectorised
-            above, below, is_done = image[z, y - 1], image[z, y + 1], True
+        is_inner = is_done = 0 < y < height - 1
+        if is_inner:  # in loops of their own, which are vectorised
+            above, below = image[z, y - 1], image[z, y + 1]
             for x in range(1, width - 1):
-                result[ix(x)] = guess = _in_plane(above, row, below, x, ratio)
-                is_done &= _is_final(guess, row[ix(x)], depth)
+                result[ix(x)] = _in_plane(above, row, below, x, ratio)
+            for x in range(1, width - 1):
+                is_done &= _is_final(result[ix(x)], row[ix(x)], depth)
         for x in range(0, width, max(width - 1, 1) if is_done else 1):
             if not (is_inner and 0 < x < width - 1 and _is_final(result[ix(x)], row[ix(x)], depth)):
                 result[ix(x)] = _tamed(image, z, y, x, ratio)

@@ -62,3 +62,48 @@ def test_the_tree_is_let_go_by_the_next_run_of_any_recipe(image):
     mt.Recipe().run(image[:5], ["filtered"], workers=1)
     gc.collect()
     assert tree() is None
+
+
+def test_the_first_run_does_not_find_the_fitted_objects_again(image, monkeypatch):
+    recipe = mt.suggest("count", image)
+    monkeypatch.setattr(mt.Tree, "best", None)
+    monkeypatch.setattr(mt.FillHoles, "_finish", None)
+    assert recipe.run(image, ["labels"])["labels"].max() > 5
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"finish": []},
+        {"finish": [mt.DropBorder()]},
+        {"labels": "innermost"},
+        {"score": "area"},
+        {"most_prominent": 2},
+        {"criteria": [mt.Criterion("distinctness", 5)]},
+        {"criteria": [mt.Criterion("area", 200)]},
+    ],
+    ids=str,
+)
+def test_other_choices_on_the_fitted_tree_get_their_own_objects(image, settings):
+    recipe = mt.suggest("count", image)
+    first, second = (recipe.changed(**settings).run(image, ["labels"]) for _ in range(2))
+    np.testing.assert_equal(first, second)
+    assert not np.array_equal(first["labels"], recipe.run(image, ["labels"])["labels"])
+
+
+def test_a_change_that_changes_no_object_gives_the_very_same_labels(image):
+    recipe, ready = mt.suggest("count", image), head_start.take().ready
+    distinct, smallest = recipe.criteria
+    made = []
+    for low, size in ((0, 0), (1e-6, 1), (1e-6, 200)):
+        criteria = [
+            mt.Criterion("distinctness", distinct.low + low),
+            mt.Criterion("area", smallest.low + size),
+        ]
+        made.append(outputs.Outputs(recipe.changed(criteria=criteria), ready.tree, ready.frame))
+        made[-1].reuse(made[max(len(made) - 2, 0)])
+        np.testing.assert_equal(
+            made[-1]["labels"], made[-1].recipe.run(image, ["labels"])["labels"]
+        )
+    assert made[1]["labels"] is made[0]["labels"]
+    assert made[2]["labels"].max() < made[1]["labels"].max()

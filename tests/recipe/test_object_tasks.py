@@ -198,3 +198,9 @@ def test_maize_is_tiled_by_whole_cells(data_folder):
         inside = np.hypot(rows - y, columns - x) < radius
         assert np.unique(labels[inside]).size == 1
         assert overlap(labels, inside) > 0.35
+
+
+@pytest.mark.parametrize(("sigma", "finest", "coarsest"), [(0, 1, 1), (1, 4, 16), (20, 16, 64)])
+def test_levels_are_as_coarse_as_noise_and_contrast_allow(sigma, finest, coarsest):
+    image = 200 * sum(disc(*at) for at in NINE) + noise(sigma)
+    assert finest <= mt.suggest("count", image).before[-1].precision <= coarsest
