@@ -25,6 +25,11 @@ class Arena:
             taken, self._free = self._free[:size], self._free[size + -size % 16 :]
         return taken.view(dtype)
 
+    def copy(self, array: np.ndarray) -> np.ndarray:
+        kept = self.take(array.size, array.dtype).reshape(array.shape)
+        kept[...] = array
+        return kept
+
 
 class Scratch(threading.local):
     """Working arrays that each thread keeps from one task to the next: fresh pages are slow."""

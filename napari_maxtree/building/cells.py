@@ -14,4 +14,3 @@ class Cells:
         margin = max(self.offsets) + 1
         self.strides = (padded[1] * padded[2], padded[2], margin)  # plane, row and first voxel
         self.size = -(-(math.prod(padded) + 2 * margin) // 64) * 64
-        self.padded, self.inside = padded, slice(margin, margin + math.prod(padded))

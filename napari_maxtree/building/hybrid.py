@@ -14,9 +14,7 @@ from napari_maxtree.building.keys import Keys
 from napari_maxtree.building.sorting import sort_few
 from napari_maxtree.building.sweeping import Sweeper
 from napari_maxtree.building.tree_arrays import TreeArrays
-from napari_maxtree.kernels import numbering, skeleton
-from napari_maxtree.kernels.paint import gather
-from napari_maxtree.safety.checks import frozen, unsigned
+from napari_maxtree.kernels import numbering, skeleton, sweep_block
 from napari_maxtree.scheduling import grid
 from napari_maxtree.scheduling.team import Team
 
@@ -116,8 +114,8 @@ class _Hybrid:
         del self.shared
 
     def finish(self) -> TreeArrays:
-        parent, level, area = (array[: self.bounds[-1]] for array in self.tree)
-        scratch = Scratch()
+        tree = parent, level, area = tuple(array[: self.bounds[-1]] for array in self.tree)
+        scratch, flip = Scratch(), level.dtype.type(self.flip)
 
         def finish_trunk() -> None:
             last = np.full(self.seeds, -1, np.int32)
@@ -128,16 +126,10 @@ class _Hybrid:
         def finish_block(k: int) -> None:
             if k < 0:  # the one serial pass runs beside the blocks
                 return finish_trunk()
-            block, (start, stop) = self.blocks.pop(k), self.bounds[k : k + 2].tolist()
-            key, area[start:stop], above = block.inner
-            number, shared = scratch.take("number", block.places), self.number[block.shared]
-            number[: shared.size] = shared
-            number[block.places - key.size :] = np.arange(start, stop, dtype=np.int32)[::-1]
-            np.bitwise_xor(key, self.flip, out=level[start:stop])
-            target = unsigned(parent[None, start:stop])
-            gather(frozen(unsigned(number)), frozen(above[None]), 0, key.size, target)
-            if block.places > 1 or number[0]:
-                numbering.relabel(self.node_map, self.shape, self.boxes[k], number)
+            block = self.blocks.pop(k)
+            nodes = self.number[block.shared], block.inner, self.bounds[k], flip
+            voxels = self.node_map, self.shape, self.boxes[k]
+            sweep_block.finish_block(*nodes, scratch.take("number", block.places), tree, *voxels)
 
         self.team.map(finish_block, [-1, *self.turns], 0.1)
         return TreeArrays(parent, level, area, self.node_map, self.bounds, self.block)

@@ -6,10 +6,9 @@ import numpy as np
 
 from napari_maxtree.building.arena import Scratch
 from napari_maxtree.kernels import radix, small_sort
+from napari_maxtree.kernels.small_sort import DIGIT_BITS, MOST_DIGITS
 from napari_maxtree.safety.checks import frozen
 from napari_maxtree.scheduling.team import SPAN, Team
-
-DIGIT_BITS = 11  # the 2 × 2,048 write streams still fit the L2 cache
 
 
 def sort_pass(
@@ -75,20 +74,17 @@ class Packing(NamedTuple):
     @classmethod
     def of(cls, lowest: np.unsignedinteger, highest: int, indices: int) -> "Packing":
         index_bits, bits = indices.bit_length(), (int(highest) - int(lowest)).bit_length()
-        kept = min(bits, 4 * DIGIT_BITS, 64 - index_bits)
+        kept = min(bits, MOST_DIGITS * DIGIT_BITS, 64 - index_bits)
         return cls(lowest, bits - kept, index_bits, kept)
 
 
 def sort_packed(
-    words: np.ndarray, packing: Packing, keys: np.ndarray, scratch: Scratch
+    words: np.ndarray, count: int, packing: Packing, keys: np.ndarray, scratch: Scratch
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The indices of the words in row 0, stably sorted by their `keys`, and those keys."""
-    count, passes = words.shape[1], -(-packing.key_bits // DIGIT_BITS)
-    width = -(-packing.key_bits // max(passes, 1))
-    counts = np.zeros((passes + 1, 1 << width), np.int32)
-    small_sort.sort_words(words, packing.index_bits, width, passes, counts)
+    """The indices of the first words in row 0, stably sorted by their `keys`, and those keys."""
+    counts = scratch.take("counts", MOST_DIGITS << DIGIT_BITS).reshape(MOST_DIGITS, -1)
     order, ordered = scratch.take("order", count), scratch.take("ordered", count, keys.dtype)
-    small_sort.unpack(words[passes % 2], packing, keys, order, ordered)
+    small_sort.sort(words, packing, keys, counts, order, ordered)
     if packing.dropped and (ordered[1:] < ordered[:-1]).any():
         mended = ordered.argsort(kind="stable")  # quick on what is nearly sorted
         order[:], ordered[:] = order[mended], ordered[mended]
@@ -100,4 +96,4 @@ def sort_few(keys: np.ndarray, scratch: Scratch) -> tuple[np.ndarray, np.ndarray
     packing = Packing.of(keys.min(), keys.max(), keys.size)
     words = scratch.take("words", 2 * keys.size, np.uint64)
     small_sort.pack(keys, packing, words)
-    return sort_packed(words.reshape(2, -1), packing, keys, scratch)
+    return sort_packed(words.reshape(2, -1), keys.size, packing, keys, scratch)

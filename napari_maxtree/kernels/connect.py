@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import helper, i64, ix, kernel
+from napari_maxtree.kernels.jit import helper, i64, ix, kernel, stage
 
 Array = np.ndarray
 # SKIP is some far ancestor, which stays one through every merge; it shortens the long walks of
@@ -31,14 +31,14 @@ def survivor(shared: Array, node: int) -> int:
     return root
 
 
-@helper
+@stage
 def _last_at_or_above(shared: Array, node: int, level: int) -> int:
     while True:
         row = shared[ix(node)]
         if shared[ix(row[SKIP]), LEVEL] >= level:
-            row[SKIP] = node = survivor(shared, row[SKIP])
+            row[SKIP] = node = survivor(shared, i64(row[SKIP]))
         elif shared[ix(row[PARENT]), LEVEL] >= level:
-            row[PARENT] = node = survivor(shared, row[PARENT])
+            row[PARENT] = node = survivor(shared, i64(row[PARENT]))
         else:
             return node
 
@@ -46,7 +46,7 @@ def _last_at_or_above(shared: Array, node: int, level: int) -> int:
 @helper
 def _connect(shared: Array, x: int, y: int) -> None:
     """Zip the root paths of two touching nodes into one."""
-    x, y = survivor(shared, x), survivor(shared, y)
+    x, y = survivor(shared, i64(x)), survivor(shared, i64(y))
     if shared[ix(x), LEVEL] < shared[ix(y), LEVEL]:
         x, y = y, x
     while y != 0:
@@ -54,7 +54,7 @@ def _connect(shared: Array, x: int, y: int) -> None:
         x = _last_at_or_above(shared, x, level)
         if x == y:
             return
-        rest = survivor(shared, shared[ix(x), PARENT])
+        rest = survivor(shared, i64(shared[ix(x), PARENT]))
         shared[ix(x), PARENT] = y
         if shared[ix(x), LEVEL] == level:
             shared[ix(x), SKIP] = MERGED
@@ -62,7 +62,7 @@ def _connect(shared: Array, x: int, y: int) -> None:
         x, y = y, rest
 
 
-@helper
+@stage
 def _read_levels(
     shared: Array, seam: Array, first_row: Array, tile: Any, job: Array, levels: Array
 ) -> None:
@@ -114,7 +114,7 @@ def connect_seams(
                     k += 1
 
 
-@helper
+@stage
 def _find_straight(a: Array, b: Array, i: int, width: int, wanted: Array) -> bool:
     """Flag the facing pairs of a row that no pair beside them makes needless. True if any."""
     found = np.int32(0)
@@ -129,7 +129,7 @@ def _find_straight(a: Array, b: Array, i: int, width: int, wanted: Array) -> boo
     return bool(found)
 
 
-@helper
+@stage
 def _diagonals(a: Array, b: Array, i: int, j: int, connectivity: int) -> int:
     """One bit for each slanted pair that touches higher up than both straight pairs beside it."""
     wanted = 0

@@ -22,6 +22,7 @@ from napari_maxtree.kernels.jit import (
     positive_around,
     prefetch,
     select,
+    stage,
 )
 
 Array = np.ndarray
@@ -50,7 +51,7 @@ def fetch_ahead(image: Array, shape: Any, box: Array, y: int, voxel: int) -> Non
         voxel += 64 // image.itemsize
 
 
-@kernel
+@stage
 def key_range(keys: Array, flip: Any, shape: Any, box: Array) -> tuple[int, int]:
     least = most = keys[row_starts(shape, box, (0, 0, 0), 0, 0)[0]] ^ flip
     for z in range(box[1, 0]):
@@ -65,16 +66,28 @@ def key_range(keys: Array, flip: Any, shape: Any, box: Array) -> tuple[int, int]
 
 
 @kernel
-def load(
-    keys: Array, flip: Any, lowest: int, shape: Any, box: Array, strides: Any, cells: Array
-) -> None:
-    """Copy a block into zeroed cells. `strides` are plane, row and first voxel."""
-    width = box[1, 2]
-    for z in range(box[1, 0]):
-        for y in range(box[1, 1]):
-            voxel, cell = row_starts(shape, box, strides, z, y)
-            for x in range(width):
-                cells[ix(cell + x)] = np.int32(keys[ix(voxel + x)] ^ flip) - np.int32(lowest)
+def load(layers: Any, flip: Any, shape: Any, box: Array, strides: Any, cells: Array) -> Any:
+    """Returns a block's lowest key, and whether it has others; only then are the cells filled.
+
+    `strides` are plane, row and first voxel.
+    """
+    lowest, highest, width = 1 << 16, 0, box[1, 2]
+    for layer in range(len(layers)):
+        least, most = key_range(layers[layer], flip, shape, box)
+        lowest, highest = min(lowest, i64(least)), max(highest, i64(most))
+    if lowest == highest:
+        return lowest, False
+    for cell in range(cells.size):
+        cells[ix(cell)] = 0
+    for layer in range(len(layers)):
+        keys, first = layers[layer], layer * cells.size // len(layers)
+        for z in range(box[1, 0]):
+            for y in range(box[1, 1]):
+                voxel, cell = row_starts(shape, box, strides, z, y)
+                for x in range(width):
+                    key = np.int32(keys[ix(voxel + x)] ^ flip)
+                    cells[ix(first + cell + x)] = key - np.int32(lowest)
+    return lowest, True
 
 
 @helper
@@ -118,7 +131,7 @@ def _open_at(open_node: Array, height: int, count: int) -> tuple[int, int]:
     return select(is_new, count, node), count + is_new
 
 
-@helper
+@stage
 def _flood_from(
     cell: int, cells: Array, offsets: Any, steps: Array, layer: Any, queues: Any, closed: Array,
     count: int,
@@ -202,7 +215,7 @@ def flood(
             if layer is None or cell < layer:
                 count = _flood_from(cell, cells, offsets, steps, layer, queues, closed, count)
             else:  # its mask is at the lowest level
-                _close(closed, count - 1, count, 0, cells[ix(cell)], 1)
+                _close(closed, count - 1, count, 0, i64(cells[ix(cell)]), 1)
                 cells[ix(cell)] = -count
                 count += 1
     queues[3][0] = 0

@@ -24,11 +24,16 @@ _intrinsic: Any = numba.extending.intrinsic
 _njit: Any = numba.njit  # its stubs lack some of our options
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: str) -> Any:
     """Compile a function that Python calls, on first use, and cache it on disk if possible."""
-    compiled = _njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    compiled = _njit(no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
     keep_on_disk(compiled)
     return compiled
+
+
+def stage(function: Callable[..., Any]) -> Any:
+    """A kernel that others may use once. Its source goes into theirs: a helper compiles twice."""
+    return kernel(function, inline="always")
 
 
 def helper(function: Callable[..., Any]) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 from napari_maxtree.kernels import connect, flood
 from napari_maxtree.kernels.connect import LEVEL, MERGED, OWN, SKIP, survivor
 from napari_maxtree.kernels.flood import AREA, HEIGHT, NODE, fetch_ahead, row_starts
-from napari_maxtree.kernels.jit import helper, i64, ix, kernel, select
+from napari_maxtree.kernels.jit import helper, i64, ix, kernel, select, stage
 
 Array = np.ndarray
 
@@ -41,7 +41,7 @@ def _visit_faces(
                             row[ix(j)] = place[node]
 
 
-@kernel
+@stage
 def place_nodes(
     cells: Array, box: Array, strides: Any, block: Any, seams: Any, closed: Array, place: Array
 ) -> int:
@@ -61,7 +61,7 @@ def place_nodes(
     return shared
 
 
-@kernel
+@stage
 def split_nodes(closed: Array, place: Array, lowest: int, shared: Array, inner: Any) -> None:
     """Copy the nodes out of scratch: `inner` is (parent's place, key, area), children first."""
     inner_parent, inner_key, inner_area = inner
@@ -80,7 +80,7 @@ def split_nodes(closed: Array, place: Array, lowest: int, shared: Array, inner: 
     _set_skips(shared, highest)
 
 
-@helper
+@stage
 def _set_skips(shared: Array, levels: int) -> None:
     """Skips leave a band of ∛levels, or from its top level a band of as many bands."""
     band = 1
@@ -94,17 +94,6 @@ def _set_skips(shared: Array, levels: int) -> None:
         while skip != root and shared[ix(skip), LEVEL] >> width == level >> width:
             skip = shared[ix(skip), SKIP]
         shared[at, SKIP] = skip
-
-
-@kernel
-def append_shared(rows: Array, first: int, shared: Array) -> None:
-    """Copy a block's shared nodes, root last, into the table of all, from row `first` on."""
-    for k in range(len(rows)):
-        row = shared[first + k]
-        row[connect.PARENT], row[SKIP] = rows[k, connect.PARENT] + first, rows[k, SKIP] + first
-        row[LEVEL], row[OWN] = rows[k, LEVEL], rows[k, OWN]
-    row = shared[first + len(rows) - 1]
-    row[connect.PARENT] = row[SKIP] = 0
 
 
 @kernel
@@ -134,7 +123,7 @@ def write_trunk(shared: Array, start: int, stop: int, number: Array, flip: int, 
             number[k] = number[ix(survivor(shared, k))]
         else:
             node = ix(number[k])
-            parent[node] = number[ix(survivor(shared, shared[k, connect.PARENT]))]
+            parent[node] = number[ix(survivor(shared, i64(shared[k, connect.PARENT])))]
             level[node], area[node] = shared[k, LEVEL] ^ flip, shared[k, OWN]
 
 
@@ -147,7 +136,7 @@ def sum_areas(parent: Array, area: Array, start: int, stop: int) -> None:
             area[ix(up)] += area[ix(node)]
 
 
-@kernel
+@stage
 def write_inner(place: Array, inner: Any, number: Array, stop: int, flip: int, tree: Any) -> None:
     """Write a block's inner nodes into `tree`, ending at `stop`; turn `place` into node numbers."""
     inner_parent, inner_key, inner_area = inner
@@ -161,7 +150,7 @@ def write_inner(place: Array, inner: Any, number: Array, stop: int, flip: int, t
         level[node], area[node] = inner_key[k] ^ flip, inner_area[k]
 
 
-@kernel
+@stage
 def relabel(node_map: Array, shape: Any, box: Array, number: Array) -> None:
     """Replace a block's own node numbers by the tree's."""
     width = box[1, 2]

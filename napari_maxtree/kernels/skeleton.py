@@ -19,7 +19,6 @@ UP, VIA = range(2)
 
 @helper
 def _branch(forest: Array, united_at: Array, seed: int, key: Any) -> int:
-    seed = i64(seed)
     while forest[ix(seed), UP] >= 0 and united_at[ix(seed)] >= key:
         seed = i64(forest[ix(seed), UP])
     return seed
@@ -31,8 +30,8 @@ def unite(order: Array, keys: Array, edges: Array, forest: Array, united_at: Arr
     for k in range(order.size - 1, -1, -1):
         prefetch(edges, 3 * order[ix(max(k - 16, 0))])
         edge, key = ix(order[ix(k)]), keys[ix(k)]
-        a = _branch(forest, united_at, edges[edge, 1], key)
-        b = _branch(forest, united_at, edges[edge, 2], key)
+        a = _branch(forest, united_at, i64(edges[edge, 1]), key)
+        b = _branch(forest, united_at, i64(edges[edge, 2]), key)
         if a != b:
             is_larger = forest[ix(a), UP] < forest[ix(b), UP]
             large, small = ix(select(is_larger, a, b)), ix(select(is_larger, b, a))

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import helper, ix, kernel
+from napari_maxtree.kernels.jit import helper, ix, kernel, stage
 
 Array = np.ndarray
+DIGIT_BITS = 11  # the 2 × 2,048 write streams still fit the L2 cache
+MOST_DIGITS = 4
 
 
 @helper
@@ -20,13 +22,15 @@ def pack(keys: Array, packing: Any, words: Array) -> None:
         words[ix(k)] = packed(keys[ix(k)], k, packing)
 
 
-@kernel
-def sort_words(words: Array, shift: int, width: int, passes: int, counts: Array) -> None:
-    """Sort row 0 into row `passes % 2`, stably, by `passes` digits of `width` bits from `shift`.
-
-    `counts` has a zeroed row for each digit, and one to spare.
-    """
-    mask, size = ix((1 << width) - 1), words.shape[1]
+@stage
+def _sort_words(
+    words: Array, size: int, shift: int, width: int, passes: int, counts: Array
+) -> None:
+    """Sort row 0 into row `passes % 2`, stably, by `passes` digits of `width` bits from `shift`."""
+    mask = ix((1 << width) - 1)
+    for turn in range(passes):
+        for digit in range(1 << width):
+            counts[ix(turn), ix(digit)] = 0
     for k in range(size):
         counts[0, words[0, ix(k)] >> ix(shift) & mask] += 1
     for turn in range(passes):
@@ -48,10 +52,17 @@ def sort_words(words: Array, shift: int, width: int, passes: int, counts: Array)
 
 
 @kernel
-def unpack(words: Array, packing: Any, keys: Array, order: Array, ordered: Array) -> None:
-    """Write each word's index, and the key that stands there."""
-    bits = ix(packing.index_bits)
-    for k in range(words.size):
-        word = words[ix(k)]
+def sort(
+    words: Array, packing: Any, keys: Array, counts: Array, order: Array, ordered: Array
+) -> None:
+    """Sort the words in row 0, and write each one's index and the key that stands there.
+
+    `counts` is scratch, with a row for each digit.
+    """
+    passes, bits = -(-packing.key_bits // DIGIT_BITS), ix(packing.index_bits)
+    width = -(-packing.key_bits // max(passes, 1))
+    _sort_words(words, order.size, packing.index_bits, width, passes, counts)
+    for k in range(order.size):
+        word = words[ix(passes & 1), ix(k)]
         order[ix(k)] = index = word ^ word >> bits << bits
         ordered[ix(k)] = keys[index] if packing.dropped else (word >> bits) + packing.lowest

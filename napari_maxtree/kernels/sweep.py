@@ -46,6 +46,22 @@ def load(
     return count
 
 
+@kernel
+def mark_seams(cells: Array, shape: Any, box: Array, strides: Any) -> None:
+    """Clear the cells, but for those on a face that another block touches."""
+    for cell in range(cells.size):
+        cells[ix(cell)] = 0
+    steps = (strides[0], strides[1], 1)
+    for face in range(6):
+        axis, end = face >> 1, face & 1
+        if 0 < box[0, axis] + end * box[1, axis] < shape[axis]:
+            down, across = (1, 0, 0)[axis], (2, 2, 1)[axis]
+            corner = strides[2] + end * (box[1, axis] - 1) * steps[axis]
+            for i in range(box[1, down]):
+                for j in range(box[1, across]):
+                    cells[ix(corner + i * steps[down] + j * steps[across])] = ON_SEAM
+
+
 @helper
 def _unite(root: Array, sets: Array, a: int, b: int) -> None:
     """Relabelling the smaller set keeps `root` exact, so that a find is one look."""
