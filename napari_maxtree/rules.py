@@ -192,24 +192,3 @@ def show_few(
         bits = frozen(unsigned(level))
         shown = chains.subtracted(passing, bits, bits[0]).view(level.dtype)
     return shown.take(ends), passing.size
-
-
-def special_values(team: Team, image: Array) -> Array:
-    """A C-ordered image's NaNs and -0.0s, among zeros that take no memory while untouched."""
-    special = np.zeros(image.shape, image.dtype)
-    source, target = image.reshape(-1), special.reshape(-1)
-    minus_zero = unsigned(np.array(-0.0, image.dtype))
-
-    def copy(start: int, stop: int) -> None:
-        values = source[start:stop]
-        wanted = np.isnan(values) | (unsigned(values) == minus_zero)
-        np.copyto(target[start:stop], values, where=wanted)
-
-    team.spans(copy, source.size)
-    return special
-
-
-def restore_special(out: Array, original: Array) -> None:
-    """Put back each NaN, and the sign of each zero that stayed a zero."""
-    if unsigned(original).max(initial=0):  # most stretches of `special_values` are empty
-        np.copyto(out, original, where=np.isnan(original) | ((original == 0) & (out == 0)))

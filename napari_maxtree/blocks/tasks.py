@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_maxtree import rules
 from napari_maxtree.blocks.pieces import (
     Boundary,
     Faces,
@@ -19,6 +18,7 @@ from napari_maxtree.blocks.pieces import (
     joined_faces,
 )
 from napari_maxtree.building import build_arrays, merging
+from napari_maxtree.building.special import restore_special
 from napari_maxtree.filters import residue
 from napari_maxtree.kernels import connect, numbering, propagate
 from napari_maxtree.kernels.accumulate import SUM
@@ -65,7 +65,7 @@ class Chunk:
         out = np.empty(voxels.shape, voxels.dtype)
         passes.paint(shown.astype(out.dtype, copy=False), passes.node_map, out)
         if root is not None:
-            rules.restore_special(out, voxels)
+            restore_special(out, voxels)
         return residue(voxels, out) if self.job.residue else out
 
 

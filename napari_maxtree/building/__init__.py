@@ -19,7 +19,7 @@ def _is_deep(voxels: np.ndarray) -> bool:
 
     The flood's seams then join long root paths, in a table that has outgrown the cache.
     """
-    if voxels.size < LARGE_VOXELS or min(voxels.shape) < 32:
+    if voxels.size < LARGE_VOXELS or voxels.itemsize == 1 or min(voxels.shape) < 32:
         return False
     corners = np.linspace(0, np.subtract(voxels.shape, 32), 5).astype(int)[1:-1]
     return all(np.unique(voxels[z:, y:, x:][:32, :32, :32]).size > 10_000 for z, y, x in corners)

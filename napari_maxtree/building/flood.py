@@ -13,6 +13,7 @@ from napari_maxtree.scheduling import grid
 from napari_maxtree.scheduling.team import Team
 
 Array = np.ndarray
+LEAST_BATCHES, _MOST_BLOCKS = 100, 8  # so that the threads end together
 _WORTH_A_TASK = 1 << 16  # shared rows
 
 
@@ -25,7 +26,8 @@ class _Flooder:
         self.layers, self.flip = tuple(layers), layers[0].dtype.type(flip)
         self.shape, self.block = shape, grid.block_shape(shape)
         self.boxes = grid.block_boxes(shape, self.block)
-        self.batches = grid.block_batches(shape, self.block)
+        count = min(max(len(self.boxes) // LEAST_BATCHES, 1), _MOST_BLOCKS)
+        self.batches = [slice(k, k + count) for k in grid.block_turns(shape, self.block, count)]
         self._voxels = self.boxes[:, 1].prod(axis=1).tolist()
         self.cells = Cells(shape, self.block, connectivity)
         self.node_map = np.zeros(layers[0].size, np.int32)

@@ -14,7 +14,7 @@ from napari_maxtree.building.keys import Keys
 from napari_maxtree.building.sorting import sort_few
 from napari_maxtree.building.sweeping import Sweeper
 from napari_maxtree.building.tree_arrays import TreeArrays
-from napari_maxtree.kernels import numbering, skeleton, sweep_block
+from napari_maxtree.kernels import numbering, skeleton, swept
 from napari_maxtree.scheduling import grid
 from napari_maxtree.scheduling.team import Team
 
@@ -32,10 +32,10 @@ class _Hybrid:
         self.block, self.shared = sweeper.block, sweeper.shared
         self.boxes = grid.block_boxes(shape, self.block)
         self.turns = grid.block_turns(shape, self.block)
-        swept = team.map(sweeper, list(self.boxes[self.turns]), 0.6)
-        self.blocks = dict(sorted(zip(self.turns, swept, strict=True)))
+        blocks = team.map(sweeper, list(self.boxes[self.turns]), 0.6)
+        self.blocks = dict(sorted(zip(self.turns, blocks, strict=True)))
         self.seeds, self.node_map = sweeper.seeds, sweeper.node_maps[-1]
-        self.edges = [block.joins for block in swept]
+        self.edges = [block.joins for block in blocks]
         self.edges += self._seam_edges(keys.layers[0], sweeper.node_maps[0], connectivity)
         keys.layers.clear()
 
@@ -129,7 +129,7 @@ class _Hybrid:
             block = self.blocks.pop(k)
             nodes = self.number[block.shared], block.inner, self.bounds[k], flip
             voxels = self.node_map, self.shape, self.boxes[k]
-            sweep_block.finish_block(*nodes, scratch.take("number", block.places), tree, *voxels)
+            swept.finish_block(*nodes, scratch.take("number", block.places), tree, *voxels)
 
         self.team.map(finish_block, [-1, *self.turns], 0.1)
         return TreeArrays(parent, level, area, self.node_map, self.bounds, self.block)

@@ -18,6 +18,12 @@ def order_flip(dtype: np.dtype, kind: str) -> int:
     return (sign if dtype.kind == "i" else 0) ^ (2 * sign - 1 if kind == "min" else 0)
 
 
+def float_constants(dtype: np.dtype) -> tuple[np.unsignedinteger, np.unsignedinteger]:
+    """The bits of a float type's sign, and of its infinity."""
+    sign, infinity = unsigned(np.array([-0.0, np.inf], dtype))
+    return sign, infinity
+
+
 class Keys(NamedTuple):
     """Flat, read-only arrays whose values, xor `flip`, rise from the root to the leaves."""
 
@@ -34,8 +40,8 @@ class Keys(NamedTuple):
             keys = self.distinct[keys]
         keys = keys.astype(f"u{self.dtype.itemsize}", copy=False)
         if self.dtype.kind == "f":
-            word = keys.dtype.type
-            sign, flip = word(1 << 8 * keys.itemsize - 1), word(order_flip(self.dtype, self.kind))
+            sign, _ = float_constants(self.dtype)
+            flip = keys.dtype.type(order_flip(self.dtype, self.kind))
             team.spans(lambda a, b: kernels.float_bits(keys[a:b], sign, flip), keys.size)
         return keys.view(self.dtype)
 
@@ -53,7 +59,7 @@ def encode(team: Team, images: Sequence[np.ndarray], kind: str) -> Keys:
         return Keys(layers, flip, dtype, kind)
 
     word = layers[0].dtype.type
-    constants = word(1 << 8 * dtype.itemsize - 1), dtype.type(np.inf).view(word), word(flip)
+    constants = *float_constants(dtype), word(flip)
 
     def convert(bits: np.ndarray) -> tuple[np.ndarray, int, bool]:
         keys = np.empty_like(bits)

@@ -36,8 +36,9 @@ def connect_blocks(
     """Connect the blocks in a binary tree of merges. Those of one round share no node."""
     region = list(block)
     # With few nodes and small seams, a round ends before another thread has woken up.
-    is_quick = 16 * len(shared) + sum(seam.size for seam in seams) < 14 * grid.BLOCK_VOXELS
-    tasks = 1 if is_quick else 2 * team.workers
+    seam_voxels = sum(seam.size for seam in seams)
+    is_quick = 16 * len(shared) + seam_voxels < 14 * grid.BLOCK_VOXELS
+    tasks = 1 if is_quick else max(2 * team.workers, min(seam_voxels // grid.BLOCK_VOXELS, 32))
     # The last merge runs alone, so it gets the smallest seam.
     for axis in sorted(range(3), key=lambda axis: shape[axis]):
         seam = seams[axis]

@@ -10,7 +10,7 @@ import numpy as np
 from napari_maxtree.building.arena import Arena, Scratch
 from napari_maxtree.building.cells import Cells
 from napari_maxtree.building.sorting import Packing, sort_packed
-from napari_maxtree.kernels import flood, sweep, sweep_block
+from napari_maxtree.kernels import flood, sweep, swept
 from napari_maxtree.scheduling import grid
 
 Array = np.ndarray
@@ -30,11 +30,8 @@ class _Workspace(Scratch):
     def __init__(self, size: int, word: np.dtype) -> None:
         super().__init__()
         take, self.size = self.take, size
-        self.keys, self.cells, self.root = (
-            take("keys", size, word),
-            take("cells", size),
-            take("root", size),
-        )
+        self.keys = take("keys", size, word)
+        self.cells, self.root = take("cells", size), take("root", size)
         self.words = take("words", 2 * size, np.uint64).reshape(2, -1)
         self.sets = take("sets", 5 * size).reshape(-1, 5)
         self.ranks = take("ranks", 3 * size).reshape(3, -1)
@@ -96,11 +93,7 @@ class Sweeper:
             self.rows, self.seeds = self.rows + sharing, self.seeds + seeds
         own = self._own
         inner = tuple(self._arena.take(rest, part.dtype) for part in own.nodes)
-        counts, edges = (
-            (sharing, places, math.prod(box[1].tolist())),
-            np.empty((joined, 3), np.int32),
-        )
-        sweep_block.keep_nodes(
-            own.nodes, own.ranks, own.joins, counts, firsts, self.shared, inner, edges
-        )
+        counts = sharing, places, math.prod(box[1].tolist())
+        edges = np.empty((joined, 3), np.int32)
+        swept.keep_nodes(own.nodes, own.ranks, own.joins, counts, firsts, self.shared, inner, edges)
         return SweptBlock(slice(firsts[0], firsts[0] + sharing), inner, places, edges)

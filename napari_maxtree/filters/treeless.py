@@ -5,10 +5,11 @@ from bisect import bisect_left, bisect_right
 
 import numpy as np
 
-from napari_maxtree import attributes, rules
+from napari_maxtree import attributes
 from napari_maxtree.attributes import moments
 from napari_maxtree.building import keys as key_codes
 from napari_maxtree.building.sorting import sort_pass, sort_voxels
+from napari_maxtree.building.special import restore_special
 from napari_maxtree.kernels import flood, flood_opening, union_opening
 from napari_maxtree.scheduling import grid
 from napari_maxtree.scheduling.passes import neutral
@@ -104,5 +105,5 @@ def opening(
             opened = _by_union(team, keys, space, float(threshold), sums)
         out = keys.levels(team, opened).reshape(image.shape)
     if keys.has_special:
-        rules.restore_special(out, image)
+        restore_special(out, image)
     return out

@@ -7,6 +7,7 @@ import numpy as np
 from napari_maxtree.kernels.jit import helper, ix, kernel
 
 Array = np.ndarray
+_STRETCH = 1024
 
 
 @kernel
@@ -34,6 +35,28 @@ def float_bits(keys: Array, sign: Any, flip: Any) -> None:
     for k in range(keys.size):
         key = unsigned(keys[k] ^ flip)
         keys[k] = unsigned(key - sign) if key >= sign else unsigned(sign - key) | sign
+
+
+@kernel
+def copy_special(bits: Array, sign: Any, infinity: Any, special: Array) -> None:
+    """Copy the NaNs and -0.0s. Stretches without any are not written to."""
+    unsigned = bits.dtype.type
+    for start in range(0, bits.size, _STRETCH):
+        stop, found = min(start + _STRETCH, bits.size), False
+        for k in range(start, stop):
+            found |= (unsigned(bits[ix(k)] & ~sign) > infinity) | (bits[ix(k)] == sign)
+        for k in range(start, stop if found else start):
+            is_special = (unsigned(bits[ix(k)] & ~sign) > infinity) | (bits[ix(k)] == sign)
+            special[ix(k)] = bits[ix(k)] if is_special else unsigned(0)
+
+
+@kernel
+def restore_special(bits: Array, sign: Any, infinity: Any, out: Array) -> None:
+    unsigned = bits.dtype.type
+    for k in range(bits.size):
+        is_nan = unsigned(bits[k] & ~sign) > infinity
+        are_zeros = unsigned((bits[k] | out[k]) & ~sign) == 0
+        out[k] = bits[k] if is_nan | are_zeros else out[k]
 
 
 # The hash table has four slots for each of the 65,536 keys that the flood can tell apart.

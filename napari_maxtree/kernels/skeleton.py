@@ -28,7 +28,10 @@ def _branch(forest: Array, united_at: Array, seed: int, key: Any) -> int:
 def unite(order: Array, keys: Array, edges: Array, forest: Array, united_at: Array) -> None:
     """Unite by size along `edges`, (a shared node, its seed, another seed), with sorted `keys`."""
     for k in range(order.size - 1, -1, -1):
-        prefetch(edges, 3 * order[ix(max(k - 16, 0))])
+        prefetch(edges, 3 * order[ix(max(k - 24, 0))])
+        soon = ix(order[ix(max(k - 12, 0))])
+        prefetch(forest, 2 * edges[soon, 1]), prefetch(forest, 2 * edges[soon, 2])
+        prefetch(united_at, edges[soon, 1]), prefetch(united_at, edges[soon, 2])
         edge, key = ix(order[ix(k)]), keys[ix(k)]
         a = _branch(forest, united_at, i64(edges[edge, 1]), key)
         b = _branch(forest, united_at, i64(edges[edge, 2]), key)

@@ -65,16 +65,7 @@ def block_boxes(shape: Shape, block: Shape) -> np.ndarray:
     return np.ascontiguousarray(np.stack([starts, np.minimum(block, shape - starts)], axis=1))
 
 
-def block_batches(shape: Shape, block: Shape) -> list[slice]:
-    """Runs of blocks that are worth a task, in the manner of `block_turns`."""
+def block_turns(shape: Shape, block: Shape, step: int = 1) -> list[int]:
+    """Every `step`th block, in an order that changes planes: no two threads wait for one page."""
     counts = block_counts(shape, block)
-    total = math.prod(counts)
-    size = min(max(total // 100, 1), 8)
-    starts = sorted(range(0, total, size), key=lambda start: start % (total // counts[0]))
-    return [slice(start, min(start + size, total)) for start in starts]
-
-
-def block_turns(shape: Shape, block: Shape) -> list[int]:
-    """The blocks in an order that changes planes, so that no two threads wait for one page."""
-    counts = block_counts(shape, block)
-    return np.arange(math.prod(counts)).reshape(counts[0], -1).T.ravel().tolist()
+    return sorted(range(0, math.prod(counts), step), key=lambda k: k % (counts[1] * counts[2]))

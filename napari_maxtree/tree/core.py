@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_maxtree import rules
 from napari_maxtree.building import ALGORITHMS, build_arrays
 from napari_maxtree.building import categories as label_images
+from napari_maxtree.building.special import special_values
 from napari_maxtree.safety import checks, limits
 from napari_maxtree.scheduling.team import Progress, Team
 from napari_maxtree.tree import storage
@@ -84,7 +84,7 @@ def build(
             parts, ran, special = build_arrays(
                 team, voxels, connectivity_mask, kind, connectivity, algorithm
             )
-            original = rules.special_values(team, voxels) if special else None
+            original = special_values(team, voxels) if special else None
         elif kind == "max":
             parts, ran = label_images.objects(team, voxels), label_images.ALGORITHM
         else:

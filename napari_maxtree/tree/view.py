@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike
 
 from napari_maxtree import rules
 from napari_maxtree.attributes.quantities import Quantities
+from napari_maxtree.building.special import restore_special
 from napari_maxtree.safety.checks import frozen
 from napari_maxtree.scheduling.chains import flagged
 from napari_maxtree.scheduling.team import SPAN, Team
@@ -91,7 +92,7 @@ class FilteredView:
             self._paint(nodes, out)
         if self._original is not None:
             flat, original = out.reshape(-1), np.reshape(self._original[key], -1)
-            restore = _restore_objects if self._fills_holes else rules.restore_special
+            restore = _restore_objects if self._fills_holes else restore_special
             with Team(passes.workers) as team:
                 team.spans(lambda a, b: restore(flat[a:b], original[a:b]), flat.size)
         return out

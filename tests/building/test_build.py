@@ -6,7 +6,7 @@ from scipy import ndimage
 
 import napari_maxtree as mt
 from napari_maxtree import building
-from napari_maxtree.building import hybrid
+from napari_maxtree.building import flood, hybrid
 from tests import naive
 
 ALGORITHMS = ["flood", "hybrid"]
@@ -30,6 +30,7 @@ def test_tree_is_the_definition(dtype, algorithm, dual, block_voxels, monkeypatc
         kind, connectivity = rng.choice(["max", "min"]), int(rng.integers(len(shape))) + 1
         block_voxels(int(rng.choice([1, 8, 30, 1000])))
         monkeypatch.setattr(hybrid, "BAND_NODES", int(rng.choice([2, 20, 1000])))
+        monkeypatch.setattr(flood, "LEAST_BATCHES", int(rng.choice([1, 5, 100])))
         tree = mt.build(
             image,
             kind=kind,
@@ -40,6 +41,14 @@ def test_tree_is_the_definition(dtype, algorithm, dual, block_voxels, monkeypatc
         )
         assert tree.algorithm == algorithm
         naive.matching_nodes(tree, naive.Tree(image, kind, connectivity, mask=mask))
+
+
+@pytest.mark.parametrize("dtype", ["f2", "f4", "f8"])
+def test_rare_nans_and_negative_zeros_come_back_bit_for_bit(dtype):
+    image = np.random.default_rng(5).integers(-3, 4, 5000).astype(dtype)
+    image[[0, 1023, 4999]], image[[1024, 4096]] = np.nan, -0.0
+    image[1023] = -image[1023]
+    assert mt.build(image).filter("area", 1).tobytes() == image.tobytes()
 
 
 def assert_same_sets(tree, other):
