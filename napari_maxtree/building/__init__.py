@@ -36,6 +36,8 @@ def build_arrays(
     """The tree, the algorithm that ran, and whether the image holds a NaN or a -0.0."""
     shape = grid.squeezed(image.shape)
     images = [image] if mask is None else [dual.mask_like(mask, image), image]
+    if mask is None and (short := keys.as_uint16(team, image)) is not None:
+        images = [short]
     coded = keys.encode(team, images, kind)
     if algorithm == "flood":
         coded = keys.narrow_or_refuse(team, coded, "'auto', 'hybrid' or 'union_find'")
@@ -48,4 +50,5 @@ def build_arrays(
         parts = hybrid_tree(team, coded, shape, connectivity)
     if mask is not None:
         parts = dual.drop_repeats(team, parts)
-    return parts._replace(level=coded.levels(team, parts.level)), algorithm, coded.has_special
+    level = coded.levels(team, parts.level).astype(image.dtype, copy=False)
+    return parts._replace(level=level), algorithm, coded.has_special

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_maxtree.kernels import keys as kernels
 from napari_maxtree.safety.checks import frozen, unsigned
-from napari_maxtree.scheduling.team import Team
+from napari_maxtree.scheduling.team import SPAN, Team
 
 FLOOD_LEVELS = 1 << 16
 
@@ -48,6 +48,23 @@ class Keys(NamedTuple):
 
 def _parts(layer: np.ndarray) -> list[np.ndarray]:
     return np.array_split(layer, 1 + (layer.size >> 20))
+
+
+def as_uint16(team: Team, image: np.ndarray) -> np.ndarray | None:
+    """A wider image's values in 16 bits, if those hold them bit for bit, as a camera's would."""
+    flat = image.reshape(-1)
+
+    def converts(wide: np.ndarray, short: np.ndarray) -> bool:
+        with np.errstate(invalid="ignore"):
+            short[:] = wide
+        return np.array_equal(unsigned(short.astype(wide.dtype)), unsigned(wide))
+
+    sample = flat[:: 1 + flat.size // 1000]
+    if image.itemsize <= 2 or not converts(sample, np.empty(sample.size, np.uint16)):
+        return None
+    out = np.empty(flat.size, np.uint16)
+    exact = team.spans(lambda a, b: converts(flat[a:b], out[a:b]), flat.size, span=SPAN // 4)
+    return frozen(out.reshape(image.shape)) if all(exact) else None
 
 
 def encode(team: Team, images: Sequence[np.ndarray], kind: str) -> Keys:

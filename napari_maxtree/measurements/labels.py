@@ -152,7 +152,7 @@ class _Frames:
     def __init__(self, shape: tuple[int, ...], letters: str, spatial: list[int]) -> None:
         if 0 in shape or not shape:
             raise ValueError(f"there is nothing to measure in an image of shape {shape}")
-        self._shape, self._spatial = tuple(shape), spatial
+        self._shape = tuple(shape)
         every = range(len(shape))
         self._others = [axis for axis in every if axis not in spatial]
         space = [axis for axis in every if axis in spatial or letters[axis] in "ZYX"]

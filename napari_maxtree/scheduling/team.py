@@ -52,7 +52,8 @@ class Team:
 
     def __exit__(self, *exception: object) -> None:
         self._stopped = True
-        wait(self._started)
+        if self._started:
+            wait(self._started)
 
     def advance(self, share: float = 0.0) -> None:
         """Count a share of the whole job as done. A long task calls this now and then."""
@@ -68,6 +69,10 @@ class Team:
         self, task: Callable[[Item], Result], items: Sequence[Item], share: float = 0.0
     ) -> list[Result]:
         """The task's result for each item, in order. Together they are `share` of the job."""
+        if len(items) == 1:  # as in most passes over a small image
+            only = task(items[0])
+            self.advance(share)
+            return [only]
         results: list[Any] = [None] * len(items)
         waiting = iter(range(len(items)))
         errors: list[BaseException] = []

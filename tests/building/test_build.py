@@ -51,6 +51,16 @@ def test_rare_nans_and_negative_zeros_come_back_bit_for_bit(dtype):
     assert mt.build(image).filter("area", 1).tobytes() == image.tobytes()
 
 
+@pytest.mark.parametrize("kind", ["max", "min"])
+@pytest.mark.parametrize("odd", [7, 65536, -1, 0.5, -0.0, np.nan, np.inf])
+def test_one_odd_value_among_a_cameras_whole_numbers(odd, kind):
+    image = np.random.default_rng(6).choice([0, 3, 40000, 65535], (35, 36)).astype("f4")
+    image[0, 1] = odd  # where the first, sparse look does not fall
+    tree = mt.build(image, kind=kind)
+    naive.matching_nodes(tree, naive.Tree(image, kind, 1))
+    assert tree.filter("area", 1).tobytes() == image.tobytes()
+
+
 def assert_same_sets(tree, other):
     assert tree.n_nodes == other.n_nodes
     same = np.empty(tree.n_nodes, int)
