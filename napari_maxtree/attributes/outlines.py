@@ -21,6 +21,7 @@ Array = np.ndarray
 # where the rows are negative; see `kernels.outline`.
 AddBlock = Callable[[Array, Array, Array, Array], None]
 _STRETCH = 256
+_SLAB = SPAN // 8
 
 
 def _moves(block: Array) -> Array:
@@ -50,7 +51,7 @@ def _summed(quantities: Quantities, add_block: AddBlock, row: Row) -> Array:
 
     def add(labels: Array, region: Region, first: int, table: Array) -> None:
         # A tree without blocks hands over the whole image, which is taken in slabs.
-        planes, offset = max(8, SPAN // labels[:1].size), region[0].start
+        planes, offset = max(8, _SLAB // labels[:1].size), region[0].start
         for start in range(0, len(labels), planes):
             part = labels[start : start + planes]
             slab = (slice(offset + start, offset + start + len(part)), *region[1:])

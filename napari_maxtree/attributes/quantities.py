@@ -1,7 +1,7 @@
 """The quantities that attributes and rules are made from."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import wraps
 
 import numpy as np
@@ -14,7 +14,7 @@ from napari_maxtree.kernels.geometry import add_voxels
 from napari_maxtree.safety.checks import frozen, unsigned
 from napari_maxtree.scheduling import grid
 from napari_maxtree.scheduling.passes import Passes, Region
-from napari_maxtree.scheduling.team import Team
+from napari_maxtree.scheduling.team import SPAN, Team
 
 Array = np.ndarray
 
@@ -40,6 +40,16 @@ class Quantities:
     shape: tuple[int, ...]  # of the whole image
     # What several attributes are made from, by name; see `kept`.
     known: dict[str | int, Array] = field(default_factory=dict, init=False, repr=False)
+
+    def all_of(self, formulas: list["Formula"]) -> list[Array]:
+        """A small image has too few blocks to share out, so there each formula gets a thread."""
+        passes = self.passes
+        if passes.node_map.size > SPAN:
+            return [formula(self) for formula in formulas]
+        alone = replace(self, passes=replace(passes, bounds=passes.bounds[-1:], workers=1))
+        alone.known = self.known
+        with Team(passes.workers) as team:
+            return team.map(lambda formula: formula(alone), formulas)
 
     def sums(self, layout: moments.Layout, finish: Callable[[Array], Array]) -> Array:
         """`finish` of each node's position sums or box."""

@@ -6,7 +6,6 @@ from napari_maxtree.attributes import moments
 from napari_maxtree.attributes.outlines import edge_contrast
 from napari_maxtree.attributes.quantities import Quantities, kept
 from napari_maxtree.kernels.geometry import NON_COMPACTNESS, SPARSENESS
-from napari_maxtree.scheduling.team import SPAN, Team
 
 Array = np.ndarray
 # A blurred edge takes about this many voxels to rise.
@@ -35,12 +34,7 @@ def objectness(quantities: Quantities) -> Array:
         size = root * np.sqrt(root) * (1 - area / quantities.area[0])
         return np.fmax(edge * sharpness * (rise + stable) ** 2 * size / ragged, 0)
 
-    # A small image gives each of these only one thread.
-    is_small = quantities.passes.node_map.size <= SPAN // 2
-    with Team(quantities.passes.workers if is_small else 1) as team:
-        edge, ragged, rise, stable = team.map(
-            lambda formula: formula(quantities), [edge_contrast, _raggedness, height, stability]
-        )
+    edge, ragged, rise, stable = quantities.all_of([edge_contrast, _raggedness, height, stability])
     return quantities.passes.each(score, edge, rise, stable, quantities.area, ragged)
 
 

@@ -32,7 +32,7 @@ def depths(labels: Array, spacing: tuple[float, ...], team: Team, share: float =
         lambda start, stop: start_squares(cube.reshape(-1), width, start, stop, weight, flat),
         width,
         part,
-        span=max(SPAN // len(labels), _STRETCH),
+        span=max(2 * _span(labels.size) // len(labels), _STRETCH),
     )
     for axis, size in enumerate(spacing[1:], 4 - labels.ndim):
         _spread_along(axis, cube, squares, size**2, team, part)

@@ -75,7 +75,8 @@ def _blobs(look: Look) -> Blobs:
     if area < _SPECK or typical < 3.3 * rough or edge < 1.7 * rough:
         return Blobs(look, 0, height, 2 * most)
     # A plateau of the typical size is an object, however faint. Rounding flattens a bump, too.
-    is_flat = distinctness > 0.6 * (heights + 2 * (look.level - 1))
+    slack = look.level - 1
+    is_flat = distinctness - slack > 0.6 * (heights + slack)
     alike = is_flat & (areas > area / 2) & (areas < 2 * area)
     faintest = min(_FAINTEST * typical, 0.7 * distinctness[alike].min(initial=np.inf))
     return Blobs(look, area, height, max(faintest, noise, min(4 * rough, typical / 3)))
@@ -108,30 +109,32 @@ def _smallest(typical_area: float) -> Criterion:
     return Criterion("area", max(int(rounded(_SMALLEST * typical_area, 2)), _SPECK))
 
 
-def _finishing(labels: np.ndarray, ready: Ready, team: Team) -> tuple[list[Finish], np.ndarray]:
-    """The finishes that leave clearly the rounder objects, and those objects.
+def _finishing(nodes: np.ndarray, labels: np.ndarray, ready: Ready, team: Team) -> Finished:
+    """By the finishes that leave clearly the rounder objects. No stretch crosses two `labels`.
 
     Holes may lie in the objects, or between those of a clump, where they show its necks.
     """
-    tree, orders = ready.tree, ([FillHoles(), _SPLIT], [_SPLIT, FillHoles()])
+    tree, fill = ready.tree, FillHoles()
 
-    def mean_roundness(done: np.ndarray) -> float:
-        areas = Stretches.of(Team(1), done).totals()[1:]
-        around = label_perimeters(done, tree.spacing)[1:]
+    def finished(finish: tuple[Finish, Finish], done: np.ndarray) -> Finished:
+        return Finished(nodes, finish, done, Stretches.of(team, done, labels))
+
+    def mean_roundness(done: Finished) -> float:
+        areas, around = done.stretches.totals()[1:], label_perimeters(done.labels, tree.spacing)[1:]
         shapes = roundness(areas * math.prod(tree.spacing), around, tree.ndim)
         return float(np.average(shapes, weights=areas))
 
-    filled = FillHoles().apply(labels, ready.frame, team=team)
-    usual = ready.finisher.apply(_SPLIT, filled, team)
-    both = Stretches.of(team, filled, labels)
-    areas, holes = both.totals()[1:], both.totals(both.read(labels) == 0)[1:]
-    # The order matters only to objects with holes, and few of them cannot change the mean enough.
-    if tree.ndim == 1 or 20 * areas[holes > 0].sum() <= areas.sum():
-        return orders[0], usual
+    filled = fill.apply(labels, ready.frame, team=team)
+    usual = finished((fill, _SPLIT), ready.finisher.apply(_SPLIT, filled, team))
+    # The order matters only to objects with holes, and a few cannot change the mean enough.
+    owners, lengths = usual.stretches.read(filled), np.diff(usual.stretches.bounds)
+    areas, holes = np.bincount(owners, lengths), owners[usual.stretches.read(labels) != owners]
+    if tree.ndim == 1 or 20 * areas[np.unique(holes)].sum() <= areas[1:].sum():
+        return usual
     parts = copy(ready.finisher).apply(_SPLIT, labels, team)
-    other = FillHoles().apply(parts, ready.frame, team=team)
+    other = finished((_SPLIT, fill), fill.apply(parts, ready.frame, team=team))
     first, second = team.map(mean_roundness, [usual, other])
-    return (orders[1], other) if second > 1.1 * first else (orders[0], usual)
+    return other if second > 1.1 * first else usual
 
 
 def _note(blobs: Blobs, found: bool | np.bool_) -> str:
@@ -158,14 +161,13 @@ def _count(sample: Sample) -> Suggestion:
     whole, clarity = tree.paint(numbers), np.zeros(nodes.size + 1)
     clarity[numbers[nodes]] = _clarity(tree, nodes)
     with Team() as team:
-        finish, labels = _finishing(whole, ready, team)
-        parts = Stretches.of(team, labels, whole)
-    ready.finisher.latest = Finished(numbers, tuple(finish), labels, parts)
+        ready.finisher.latest = done = _finishing(numbers, whole, ready, team)
     # The size comes from finished objects, since a blob may be a clump or a spot in a nucleus.
+    parts = done.stretches
     areas, totals = parts.totals()[1:], parts.totals(clarity[parts.read(whole)])[1:]
     weights = totals / areas ** (1 / tree.ndim)  # so that one giant does not decide
     smallest = _smallest(weighted_median(areas, weights))
-    recipe = recipe.changed(criteria=[distinct, smallest], finish=finish)
+    recipe = recipe.changed(criteria=[distinct, smallest], finish=done.finish)
     blobs.look.offer(sample)
     return Suggestion(recipe, _note(blobs, (areas >= _SPECK).any()))
 
