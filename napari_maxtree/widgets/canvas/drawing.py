@@ -49,6 +49,7 @@ class Drawing(Generic[Array]):
         self._links = links = Links()
         links.wrap(layer, "refresh", self._refresh)
         links.around(viewer.dims.events, _MOVES, self._step_aside, self._step_back)
+        links.add(viewer.dims.events, "ndisplay", self._restack)
         links.add(layer.events, "visible", self._shown_or_hidden)
         links.add(layer.events, "editable", self._lock)
         self._lock()
@@ -127,6 +128,10 @@ class Drawing(Generic[Array]):
             if (view := self._view()) != self._drawn_view:
                 self._drawn_view = view
                 self.layer.refresh()
+
+    def _restack(self) -> None:
+        """Between 2D and 3D napari stacks layers as it slices them, and this one is last."""
+        self.layer.events.visible()
 
     def _view(self) -> tuple[object, ...]:
         dims = self._viewer.dims

@@ -117,11 +117,12 @@ class Objects:
         if found is None:
             return "… objects"
         text = f"{found.count:,} object{'s' * (found.count != 1)}"
-        text += f", {self.size_text(found.voxels)} in all" * bool(found.count)
         made = len(found.result.marked.corrections(found.index))
-        if self.edited:
-            return f"{text}, as painted"
-        return text + f", {made} correction{'s' * (made != 1)}" * bool(made)
+        remark = f", {made} correction{'s' * (made != 1)}" * bool(made)
+        remark = ", as painted" if self.edited else remark
+        # The line has no room for both endings.
+        size = f", {self.size_text(found.voxels)}{'' if remark else ' in all'}"
+        return text + size * bool(found.count) + remark
 
     def size_text(self, voxels: int) -> str:
         explorer = self._explorer

@@ -82,7 +82,8 @@ class Result:
         with self._lock:
             last = self._outputs
             if last is None or last.tree is not built.tree or self._inherited:
-                made = Outputs(self.recipe, built.tree, built.frame, marks=self.marked.of(index))
+                marks, finisher = self.marked.of(index), built.take_finisher()
+                made = Outputs(self.recipe, built.tree, built.frame, marks=marks, finisher=finisher)
                 if last is not None:
                     made.reuse(last)
                 last, self._outputs, self._inherited = made, made, False

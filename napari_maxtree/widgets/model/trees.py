@@ -2,10 +2,12 @@
 
 import threading
 import time
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from napari_maxtree.objects.finisher import Finisher
 from napari_maxtree.recipe import Recipe
 from napari_maxtree.recipe.frames import Index
 from napari_maxtree.recipe.running import built as build_frame
@@ -33,6 +35,13 @@ class Built:
     tree: Tree
     frame: np.ndarray  # as the steps have left it
     seconds: float | None  # None if it was loaded
+    # With what fitting a task has finished. The first result takes it, as it will hold labels.
+    finishers: list[Finisher] = field(default_factory=list)
+
+    def take_finisher(self) -> Finisher | None:
+        with suppress(IndexError):
+            return self.finishers.pop()
+        return None
 
     @property
     def nbytes(self) -> int:
@@ -82,10 +91,10 @@ class Trees:
             if built := self.peek(index):
                 return built
             began = time.perf_counter()
-            tree, frame, _ = build_frame(
+            tree, frame, finisher = build_frame(
                 self.settings, self.stage, self.frames, index, None, progress
             )
-            built = Built(tree, frame, time.perf_counter() - began)
+            built = Built(tree, frame, time.perf_counter() - began, [finisher])
             self.put(index, built)
             return built
 
