@@ -182,7 +182,7 @@ def show_few(
             team.spans(look_nearby, nodes.size, span=_FEW_PATHS)
         if source.min(initial=0) >= 0:
             return level.take(source), 0
-        chains, ends = passes.chains_to(nodes)
+        chains, ends = passes.chains_to(team, nodes)
         passing = chains.judge(team, criterion)
     if rule != "subtractive":
         return level.take(chains.nearest_kept(passing, rule in _NEED_ALL).take(ends)), passing.size

@@ -37,18 +37,21 @@ def _put(bits: Array, node: int) -> None:
 
 
 @kernel
-def trace(nodes: Array, parent: Array, forks: Array, ends: Array, chains: Any) -> int:
-    """Cut the root paths of `nodes` into chains, at the back of `chains`; return where they start.
+def put_all(nodes: Array, bits: Array) -> None:
+    for node in nodes:
+        _put(bits, node)
 
-    `forks` has the nodes whose parent is not the node before. `ends` starts empty and gets the
-    chains' last nodes, `nodes` among them. `above` gets nodes, for `look_up` to turn into chains.
+
+@kernel
+def trace(start: int, stop: int, parent: Array, forks: Array, ends: Array, chains: Any) -> int:
+    """Cut the root paths of `ends` into chains within some words, and add each chain's last node.
+
+    `forks` has the nodes whose parent is not the node before. Fills `chains` from the back, and
+    returns how far. `above` gets nodes, for `look_up` to turn into chains.
     """
     first, last, above = chains
-    for node in nodes:
-        _put(ends, node)
-    _put(ends, 0)
     at = first.size
-    for word in range(ends.size - 1, -1, -1):
+    for word in range(stop - 1, start - 1, -1):
         ahead = max(word - _AHEAD, 0)
         if ends[ix(ahead)] & forks[ix(ahead)]:
             prefetch(parent, 64 * ahead + highest_bit(i64(ends[ix(ahead)])))
@@ -58,7 +61,8 @@ def trace(nodes: Array, parent: Array, forks: Array, ends: Array, chains: Any) -
             bit = highest_bit(i64((forks[ix(word)] | waiting << ix(1) | ix(1)) & _ones(top + 1)))
             node = 64 * word + bit
             up = i64(parent[ix(node)]) if forks[ix(word)] >> ix(bit) & ix(1) else node - 1
-            _put(ends, up)
+            if up >= 64 * start:
+                _put(ends, up)
             at -= 1
             first[ix(at)], last[ix(at)], above[ix(at)] = node, 64 * word + top, up
             waiting = ends[ix(word)] & ((ix(1) << ix(bit)) - ix(1))
@@ -66,12 +70,13 @@ def trace(nodes: Array, parent: Array, forks: Array, ends: Array, chains: Any) -
 
 
 @kernel
-def count_before(ends: Array, before: Array) -> None:
-    """How many chains end in earlier words."""
+def count_before(ends: Array, before: Array) -> int:
+    """How many chains end before each word, and in all."""
     count = 0
     for word in range(ends.size):
         before[word] = count
         count += _count_bits(ends[word])
+    return count
 
 
 @kernel
@@ -174,9 +179,9 @@ def subtract_floats(chains: Any, passing: Array, level: Array, out: Array) -> No
             ):
                 shown = subtracted(shown, base, own)
             else:
-                for node in range(start, end + 1):
-                    own = np.float64(level[ix(node)])
-                    if kept >> ix(node - start) & ix(1):
-                        shown = subtracted(shown, base, own)
-                    base = own
+                while kept:
+                    rest = kept & (kept - ix(1))
+                    node, kept = start + highest_bit(i64(kept ^ rest)), rest
+                    below = select(node == start, base, np.float64(level[ix(node - 1)]))
+                    shown = subtracted(shown, below, np.float64(level[ix(node)]))
         out[ix(k)] = shown

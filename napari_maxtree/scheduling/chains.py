@@ -41,17 +41,39 @@ class Chains(NamedTuple):
     above: Array
 
     @classmethod
-    def to(cls, nodes: Array, parent: Array, forks: Array) -> tuple["Chains", Array]:
-        """The chains on these nodes' root paths, and the one that ends in each of the nodes."""
-        nodes, room = frozen(nodes), int(nodes.max(initial=0)) + 1
-        ends, lists = np.zeros(-(-room // 64), np.uint64), np.empty((3, room), np.int32)
-        start = kernels.trace(nodes, parent, forks, ends, tuple(lists))
-        first, last, up = lists[:, start:].copy()  # the pages before these are never touched
-        before, found = np.empty(ends.size, np.int32), np.empty_like(nodes)
-        kernels.count_before(ends, before)
-        kernels.look_up(frozen(up), ends, before, up)
-        kernels.look_up(nodes, ends, before, found)
-        return cls(frozen(first), frozen(last), frozen(up)), found
+    def to(
+        cls, team: Team, nodes: Array, parent: Array, forks: Array, segment: int | None = None
+    ) -> tuple["Chains", Array]:
+        """The chains on these nodes' root paths, and the one that ends in each of the nodes.
+
+        Threads trace a `segment` of nodes each, if given. The parent of any node on those paths
+        must then lie in that node's segment, or be among `nodes`.
+        """
+        nodes, words = frozen(nodes), int(nodes.max(initial=0)) // 64 + 1
+        span = segment // 64 if segment else words
+        ends, before = np.zeros(words, np.uint64), np.empty(words, np.int32)
+        ends[0] = 1  # the root
+        kernels.put_all(nodes, ends)
+
+        def trace(start: int, stop: int) -> Array:
+            room = np.empty((3, 64 * (stop - start)), np.int32)  # few of its pages are touched
+            return room[:, kernels.trace(start, stop, parent, forks, ends, tuple(room)) :]
+
+        def join(k: int) -> None:
+            first, last, above = lists[:, before[k * span] :][:, : parts[k].shape[1]]
+            first[:], last[:] = parts[k][:2]
+            kernels.look_up(frozen(parts[k][2]), ends, before, above)
+
+        parts = team.spans(trace, words, span=span)
+        lists = np.empty((3, kernels.count_before(ends, before)), np.int32)
+        team.map(join, range(len(parts)))
+        found = np.empty_like(nodes)
+        team.spans(
+            lambda a, b: kernels.look_up(nodes[a:b], ends, before, found[a:b]),
+            nodes.size,
+            span=4 * _TASK,
+        )
+        return cls(*frozen(lists)), found
 
     def within(self, start: int, stop: int) -> slice:
         """The chains among some nodes, whose ends are the ends of chains."""

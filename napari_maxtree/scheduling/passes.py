@@ -22,7 +22,7 @@ from napari_maxtree.safety.checks import frozen, unsigned
 from napari_maxtree.scheduling import grid
 from napari_maxtree.scheduling.chains import Chains, fork_bits
 from napari_maxtree.scheduling.team import SPAN, Team
-from napari_maxtree.scheduling.trunk import Trunk, is_worth_cutting, merge
+from napari_maxtree.scheduling.trunk import Trunk, is_worth_cutting, least_workers, merge
 
 Array = np.ndarray
 Region = tuple[slice, ...]
@@ -32,7 +32,6 @@ AddVoxels = Callable[[Array, Region, int, Array], None]
 _Task = tuple[int, int, Region]  # a run of nodes, and its block if voxels are added
 _CACHED_SPAN = 1 << 16  # keeps NumPy's temporaries in the cache
 _FOR_FLOATS = {SUM: FLOAT_SUM, SUM_POSITIVE: FLOAT_SUM_POSITIVE}
-_WORKERS_DOWN, _WORKERS_UP = 2, 4  # from which cutting the trunk repays its extra work
 
 
 def neutral(dtype: DTypeLike, operation: int) -> float:
@@ -71,6 +70,8 @@ class Passes:
         def fill(start: int, stop: int) -> None:
             out[start:stop] = evaluate(start, stop)
 
+        if len(columns[0]) <= _CACHED_SPAN:
+            return np.array(evaluate(0, _CACHED_SPAN), order="C")
         sample = evaluate(0, 0)
         out = np.empty((len(columns[0]), *sample.shape[1:]), sample.dtype)
         # Cheap formulas on few columns would spend their time waiting for the interpreter.
@@ -104,13 +105,13 @@ class Passes:
         with Team(self.workers) as team:
             return fork_bits(team, self.parent)
 
-    def chains_to(self, nodes: Array) -> tuple[Chains, Array]:
+    def chains_to(self, team: Team, nodes: Array) -> tuple[Chains, Array]:
         """`Chains.to`. The latest are kept, since a slider asks for one slice again and again."""
         key = nodes.tobytes()
         found = self._latest.get(key)
         if found is None:
             self._latest.clear()
-            found = self._latest[key] = Chains.to(nodes, self.parent, self._forks)
+            found = self._latest[key] = Chains.to(team, nodes, self.parent, self._forks)
         return found
 
     @cached_property
@@ -119,6 +120,7 @@ class Passes:
         with Team(self.workers) as team:
             return Trunk(team, parent, self._forks) if is_worth_cutting(parent) else None
 
+    @cached_property
     def _runs(self) -> list[tuple[int, int]]:
         """The nodes after the trunk, in runs of whole blocks that are worth a task."""
         _, cuts = np.unique((self.bounds - self.bounds[0]) // (SPAN // 4), return_index=True)
@@ -127,11 +129,10 @@ class Passes:
     def down(self, kernel: Callable[..., None], *arrays: Array) -> None:
         """Run a kernel of `kernels.propagate` on every node but the root."""
         with Team(self.workers) as team:
-            if team.workers >= _WORKERS_DOWN and self._trunk:
-                self._trunk.down(team, kernel, *arrays)
-            else:
+            trunk = self._trunk if team.workers >= least_workers(kernel) else None
+            if not (trunk and trunk.down(team, kernel, *arrays)):
                 kernel(1, int(self.bounds[0]), self.parent, *arrays)
-            team.map(lambda run: kernel(*run, self.parent, *arrays), self._runs())
+            team.map(lambda run: kernel(*run, self.parent, *arrays), self._runs)
 
     def up(self, values: Array, operation: int) -> Array:
         """Each node's value folded with those of all its descendants."""
@@ -139,7 +140,7 @@ class Passes:
         row = (rows.shape[1], rows.dtype)
         if row == (1, np.float64) and operation in _FOR_FLOATS:
             totals = self._climb(rows, None, (2, float), _FOR_FLOATS[operation], float_totals)
-        elif self._is_mostly_trunk and (rows.dtype.kind != "f" or operation in (MIN, MAX)):
+        elif self._suits_one_table and (rows.dtype.kind != "f" or operation in (MIN, MAX)):
             totals = self._climb_in_one_table(rows, None, row, operation)
         else:
             totals = self._climb(rows, None, row, operation, lambda table: table)
@@ -184,16 +185,16 @@ class Passes:
     ) -> Array:
         """`finish` of each node's row, into which all its voxels are folded.
 
-        A block's rows are finished while they are in the cache, unless most are the trunk's.
+        A block's rows are finished while they are in the cache, wherever blocks are of use.
         """
-        if self._is_mostly_trunk:
+        if self._suits_one_table:
             return self.each(finish, self._climb_in_one_table(None, add, row, operation))
         return self._climb(None, add, row, operation, finish)
 
     @property
-    def _is_mostly_trunk(self) -> bool:
-        """As with floats. Each block would then hand the trunk nearly all its rows."""
-        return self.bounds.size == 1 or 4 * int(self.bounds[0]) > self.node_map.size
+    def _suits_one_table(self) -> bool:
+        """Blocks gain nothing if there is one, or if, as with floats, most nodes are trunk."""
+        return self.bounds.size <= 2 or 4 * int(self.bounds[0]) > self.node_map.size
 
     def _regions(self) -> list[Region]:
         """The blocks as slices of `node_map`, which may have axes of length 1 anywhere."""
@@ -205,7 +206,7 @@ class Passes:
         return regions
 
     def _climb_trunk(self, team: Team, table: Array, operation: int) -> None:
-        trunk = self._trunk if team.workers >= _WORKERS_UP else None
+        trunk = self._trunk if team.workers >= least_workers(operation) else None
         if not (trunk and trunk.up(team, table, operation)):
             merge(table[1:], self.parent[1 : len(table)], 0, table, operation)
 
@@ -227,7 +228,7 @@ class Passes:
             team.spans(lambda a, b: _start(table[a:b], own, a, b, operation), len(table))
             if add is not None:
                 _by_owner(team, lambda a, b: add(self.node_map, whole, a, table[a:b]), len(table))
-            team.map(climb_run, self._runs())
+            team.map(climb_run, self._runs)
             _by_owner(team, take_from_runs, trunk)
             self._climb_trunk(team, table[:trunk], operation)
         return table
@@ -245,7 +246,7 @@ class Passes:
         sample = finish(np.empty((0, columns), dtype))
         out = np.empty((self.parent.size, *sample.shape[1:]), sample.dtype)
         local = threading.local()
-        tasks: list[_Task] = [(*run, ()) for run in self._runs()]
+        tasks: list[_Task] = [(*run, ()) for run in self._runs]
         if add is not None:
             runs = itertools.pairwise(self.bounds.tolist())
             tasks = [(*run, region) for run, region in zip(runs, self._regions(), strict=False)]
@@ -279,7 +280,7 @@ class Passes:
 
         with Team(self.workers) as team:
             table, handed = np.empty((trunk, columns), dtype), team.map(climb_run, tasks)
-            if self._is_mostly_trunk:
+            if self._suits_one_table:
                 _by_owner(team, take_from_runs, trunk)
             else:  # too few rows from each run to be worth a call on each thread
                 take_from_runs(0, trunk)

@@ -1,4 +1,4 @@
-"""Passes over a long trunk on threads: one settles the chains that tie its segments together.
+"""Passes over a long trunk on threads: only the chains between its segments need to wait.
 
 Every result is that of a plain pass over the whole trunk, bit for bit.
 """
@@ -31,6 +31,11 @@ def merge(source: Array, target: Array, first: int, table: Array, operation: int
     kernel(source, frozen(target), first, table, operation)
 
 
+def least_workers(job: object) -> int:
+    """From how many a pass repays the extra work of segments, by its kernel or its operation."""
+    return 3 if job is propagate.subtract_floats else 8 if job in _POSITIVE else 4
+
+
 def is_worth_cutting(parent: Array) -> bool:
     """Whether a trunk has several segments, and enough long paths to contract well."""
     if parent.size <= 2 * SEGMENT:
@@ -59,9 +64,8 @@ def _is_order_free(team: Team, table: Array, operation: int) -> bool:
     if operation < FLOAT_SUM or operation == WORTH:
         return False
     # Only sums of what was lost can round, and none does if it stays within 53 bits of one grain.
-    lost, sums = np.sum(
-        each(lambda rows: [abs(column).sum() for column in rows.T]), axis=0
-    ).tolist()
+    sizes = each(lambda rows: [float(abs(column).sum()) for column in rows.T])
+    lost, sums = map(sum, zip(*sizes, strict=True))
     most_lost = lost + sums * len(table) * 2.0**-50
     if not 2.0**-900 < most_lost < 2.0**52:
         return False
@@ -73,46 +77,48 @@ class Trunk:
     """The trunk's segments, and the chains to both ends of each edge between two of them."""
 
     def __init__(self, team: Team, parent: Array, forks: Array) -> None:
+        def edges(start: int, stop: int) -> Array:
+            children = np.flatnonzero(parent[start:stop] < start) + start
+            return np.stack([children, parent.take(children)]).astype(np.int32)
+
         self._parent = parent
         self._segments = list(itertools.pairwise([*range(0, parent.size, SEGMENT), parent.size]))
-        leaving = team.spans(
-            lambda a, b: (np.flatnonzero(parent[a:b] < a) + a).astype(np.int32),
-            parent.size,
-            span=SEGMENT,
-        )
-        self.chains, self._leaving = Chains.to(np.concatenate(leaving), parent, forks)
+        nodes = np.hstack(team.spans(edges, parent.size, span=SEGMENT))
+        self._chains, found = Chains.to(team, nodes.reshape(-1), parent, forks, SEGMENT)
+        self._children, self._parents = found[: nodes.shape[1]], nodes[1]
 
     @cached_property
-    def _entering(self) -> list[Array]:
+    def _hanging(self) -> list[Array]:
         """For each segment, the chains that hang from it and lie in later ones."""
-        target = self._parent.take(self.chains.first.take(self._leaving)) // SEGMENT
-        order = np.argsort(target.astype(np.uint16), kind="stable")
+        target = (self._parents // SEGMENT).astype(np.uint16)
         counts = np.bincount(target, minlength=len(self._segments))
-        return np.split(self._leaving.take(order), np.cumsum(counts[:-1]))
+        return np.split(self._children.take(target.argsort(kind="stable")), np.cumsum(counts[:-1]))
 
-    def down(self, team: Team, kernel: Callable[..., None], *arrays: Array) -> None:
-        """Run a kernel of `kernels.propagate`, whose last array takes the result."""
-        chains, out = self.chains, arrays[-1]
+    def down(self, team: Team, kernel: Callable[..., None], *arrays: Array) -> bool:
+        """Run a kernel whose last array takes the result, unless it has no shortcut."""
+        if kernel not in _SHORTCUTS:
+            return False
+        chains, out = self._chains, arrays[-1]
         at_ends = _SHORTCUTS[kernel](team, chains, *arrays)
 
         def hand_over(segment: tuple[int, int]) -> None:
             mine = chains.within(*segment)
-            out[chains.last[mine]] = at_ends(mine)
+            out.put(chains.last[mine], at_ends(mine))
 
         team.map(hand_over, self._segments)
         # A segment writes the ends of its chains again as others read them, but with the same bits.
         team.map(lambda run: kernel(max(run[0], 1), run[1], self._parent, *arrays), self._segments)
+        return True
 
     def up(self, team: Team, table: Array, operation: int) -> bool:
         """Fold each row into its parent's, unless that could differ from doing so in order."""
         if not _is_order_free(team, table, operation):
             return False
-        chains, parent = self.chains, self._parent
+        chains, hanging, parent = self._chains, self._hanging, self._parent
         # What each chain hands up: one sum, or if only gains count, what it gains alone and what
         # more with the chains below it.
-        handed = np.empty(
-            (1 + (operation in _POSITIVE), chains.last.size, table.shape[1]), table.dtype
-        )
+        sums = 2 if operation in _POSITIVE else 1
+        handed = np.empty((sums, chains.last.size, table.shape[1]), table.dtype)
 
         def reduce(segment: tuple[int, int]) -> None:
             (start, stop), mine = segment, chains.within(*segment)
@@ -128,7 +134,7 @@ class Trunk:
                 handed[1, mine] = -deficit
 
         def finish(k: int) -> None:
-            (start, stop), entering = self._segments[k], self._entering[k]
+            (start, stop), entering = self._segments[k], hanging[k]
             target, nodes = chains.last.take(chains.above.take(entering)), slice(start or 1, stop)
             for rows in handed:
                 merge(rows.take(entering, axis=0), target, 0, table, operation)
@@ -137,7 +143,7 @@ class Trunk:
         team.map(reduce, self._segments)
         for rows in handed:
             merge(rows[1:], chains.above[1:], 0, handed[-1], operation)
-        team.map(finish, range(len(self._entering)))
+        team.map(finish, range(len(hanging)))
         return True
 
 

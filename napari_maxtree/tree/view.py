@@ -48,7 +48,7 @@ class FilteredView:
         self._criterion, self._rule = criterion, rule
         self._flags: Array | None = None
         self._shown: Array | None = None
-        self._chains_followed = 0
+        self._extra_chains = 0
         self.shape, self.dtype = quantities.shape, quantities.level.dtype
         self.ndim, self.size = len(self.shape), math.prod(self.shape)
 
@@ -126,9 +126,10 @@ class FilteredView:
         return flags
 
     def _follow_paths(self, nodes: Array, out: Array) -> bool:
-        """Visit only a few voxels' ancestors, until that has cost as much as a pass over all."""
+        """Visit only a few voxels' ancestors, until long paths have cost a pass over all."""
         passes, level, rule = self._quantities.passes, self._quantities.level, self._rule
-        is_few = level.size > max(SPAN, 4 * nodes.size, _CHAIN_COST * self._chains_followed)
+        voxel_cost = 16 if self.dtype.kind == "f" else 4  # floats have longer paths
+        is_few = level.size > max(SPAN, voxel_cost * nodes.size, _CHAIN_COST * self._extra_chains)
         if self._shown is not None or self._fills_holes or not is_few:
             return False
         values, low, high = self._criterion()
@@ -140,7 +141,7 @@ class FilteredView:
             criterion = frozen(values), float(low), float(high)
         shown, chains = rules.show_few(passes, level, criterion, rule, nodes.reshape(-1))
         out[...] = shown.reshape(out.shape)
-        self._chains_followed += chains
+        self._extra_chains += max(0, chains - nodes.size)  # one a voxel is quick enough for ever
         return True
 
 

@@ -23,6 +23,7 @@ def climbs(monkeypatch):
     """Cuts every trunk into short segments, and lists whether each pass up could use them."""
     monkeypatch.setattr(trunk, "SEGMENT", 64)
     monkeypatch.setattr(passes, "is_worth_cutting", lambda parent: parent.size > 64)
+    monkeypatch.setattr(passes, "least_workers", lambda job: 2)
     monkeypatch.setattr(passes, "_CACHED_SPAN", 50)
     monkeypatch.setattr(passes, "SPAN", 200)
     monkeypatch.setattr(view, "SPAN", 1)
@@ -37,7 +38,7 @@ def random_passes(rng):
     reach = np.minimum(node, rng.choice([3, 100, NODES]))
     forks = rng.random(NODES) < rng.choice([0, 0.01, 0.2, 1])
     parent = np.maximum(node - 1 - forks * (rng.random(NODES) * reach).astype(int), 0)
-    parent, workers = frozen(parent.astype(np.int32)), int(rng.choice([2, 6, 9]))
+    parent, workers = frozen(parent.astype(np.int32)), int(rng.choice([2, 3, 9]))
     return Passes(parent, np.empty(0, np.int32), np.array([NODES]), (), workers)
 
 
@@ -91,6 +92,23 @@ def test_rules_show_what_a_loop_over_all_nodes_does(dtype, rule, climbs):
             assert shown.tolist() == [expected[node] for node in nodes]
 
 
+@pytest.mark.parametrize("through_zero", [False, True])
+def test_a_kept_chain_rounds_at_each_step_that_needs_it(through_zero):
+    """Either the root's digits are lost bit by bit, or those of the levels near zero."""
+    rng, node = np.random.default_rng(0), np.arange(128, dtype=np.int32)
+    tree = Passes(frozen(np.maximum(node - 1, 0)), node, np.array([128]), (), 1)
+    for _ in range(40):
+        if through_zero:
+            tiny = rng.normal(size=63) * 1e-12
+            level = np.sort([-7, *rng.uniform(-2, -1, 63), *tiny, 1]).astype(np.float32)
+        else:
+            growing = 2 ** rng.uniform(1, 12, 64)
+            level = np.sort([rng.random() * 1e-9, *rng.uniform(1, 2, 63), *growing])
+            level = level.astype(np.float32)
+        shown, _ = rules.show_few(tree, level, flagged(node >= 64), "subtractive", node[-1:])
+        assert shown[0] == shown_in_order(tree.parent, level, node >= 64, "subtractive")[-1]
+
+
 def test_depths_and_a_root_without_its_flag(climbs):
     rng = np.random.default_rng(0)
     for _ in range(20):
@@ -123,7 +141,7 @@ def test_passes_up_are_exact(dtype, operation, climbs):
 
 @pytest.mark.parametrize(
     ("operation", "choices"),
-    [(SUM, [1e40, -1e40, 1e20, -1e20, 0.1]), (SUM, [np.inf, 1]), (MAX, [0.0, -0.0, -1])],
+    [(SUM, [1e15, -1e15, 0.1, -0.1, 1e-25]), (SUM, [np.inf, 1]), (MAX, [0.0, -0.0, -1])],
 )
 def test_floats_whose_order_would_show_are_folded_in_order(operation, choices, climbs):
     rng = np.random.default_rng(1)
@@ -158,3 +176,12 @@ def test_only_a_long_trunk_with_long_paths_is_cut():
     assert not trunk.is_worth_cutting(np.maximum(node - 1, 0)[: trunk.SEGMENT])
     assert not trunk.is_worth_cutting(np.maximum(node - 2, 0))
     assert not trunk.is_worth_cutting(np.where(node % 255, node - 1, 0))  # as deep as 8 bits go
+
+
+def test_a_view_stops_following_long_paths_once_a_pass_over_all_is_cheaper(climbs, monkeypatch):
+    followed, show_few = [], rules.show_few
+    monkeypatch.setattr(rules, "show_few", lambda *given: followed.append(1) or show_few(*given))
+    ramp = np.arange(1, 4097, dtype=np.float32)
+    lazy = mt.build(ramp).view("level", 97, rule="subtractive")
+    assert [lazy[k] for k in range(4000, 4096)] == (ramp[4000:] - 95).tolist()
+    assert 5 < len(followed) < 30
