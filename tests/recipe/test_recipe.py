@@ -176,3 +176,11 @@ def test_one_mask_serves_all_frames():
 def test_a_recipe_that_does_not_suit_the_image(settings, shape, options, message):
     with pytest.raises(ValueError, match=message):
         Recipe(**settings).apply(np.zeros(shape), **options)
+
+
+def test_a_change_to_an_equal_value_of_a_wrong_type_is_still_refused():
+    recipe = mt.Recipe(spacing=(1.0, 2.0))
+    assert recipe.changed(spacing=[1.0, 2.0], connectivity=1) == recipe
+    for wrong in ({"connectivity": True}, {"slice_by_slice": 0}, {"spacing": (True, 2.0)}):
+        with pytest.raises(ValueError, match=next(iter(wrong))):
+            recipe.changed(**wrong)
