@@ -45,21 +45,26 @@ def subtract_integers(
 @helper
 def subtracted(shown: float, base: float, own: float) -> float:
     """What a kept node shows if its parent, at `base`, has `shown`. It never rounds past `own`."""
+    if shown == base:
+        return own
     moved = shown + (own - base)
-    within = select(own > base, moved < own, moved > own)  # false for inf - inf
-    return select(within & (shown != base), moved, own)
+    is_within = moved < own if own > base else moved > own  # false for inf - inf
+    return moved if is_within else own
 
 
 @kernel
 def subtract_floats(
     start: int, stop: int, parent: Array, kept: Array, level: Array, out: Array
 ) -> None:
-    """The subtractive rule into float64."""
+    """The subtractive rule into float64. Along a path, branches are twice as fast as `select`."""
     for node in range(start, stop):
-        k = ix(node)
+        k, ahead = ix(node), parent[ix(min(node + 24, stop - 1))]
+        prefetch(out, ahead), prefetch(level, ahead)
         up = ix(parent[k])
-        moved = subtracted(out[up], np.float64(level[up]), np.float64(level[k]))
-        out[k] = select(kept[k], moved, out[up])
+        shown = out[up]
+        if kept[k]:
+            shown = subtracted(shown, np.float64(level[up]), np.float64(level[k]))
+        out[k] = shown
 
 
 @helper

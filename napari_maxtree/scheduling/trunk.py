@@ -33,7 +33,7 @@ def merge(source: Array, target: Array, first: int, table: Array, operation: int
 
 def least_workers(job: object) -> int:
     """From how many a pass repays the extra work of segments, by its kernel or its operation."""
-    return 3 if job is propagate.subtract_floats else 8 if job in _POSITIVE else 4
+    return 8 if job in _POSITIVE else 4
 
 
 def is_worth_cutting(parent: Array) -> bool:
