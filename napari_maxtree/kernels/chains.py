@@ -126,9 +126,11 @@ def depths(chains: Any, out: Array) -> None:
 
 
 @helper
-def _prefetch_ends(chains: Any, k: int, level: Array) -> None:
+def _prefetch_ends(chains: Any, k: int, level: Array, out: Array) -> None:
     _, last, above = chains
     ahead = ix(min(k + _AHEAD, last.size - 1))
+    up = above[ix(min(k + 2 * _AHEAD, last.size - 1))]
+    prefetch(last, up), prefetch(out, up)
     prefetch(level, last[ahead]), prefetch(level, last[ix(above[ahead])])
 
 
@@ -137,7 +139,7 @@ def subtract_integers(chains: Any, passing: Array, level: Array, out: Array) -> 
     """`propagate.subtract_integers` at each chain's end."""
     first, last, above = chains
     for k in range(1, first.size):
-        _prefetch_ends(chains, k, level)
+        _prefetch_ends(chains, k, level, out)
         up, kept, start, end = ix(above[ix(k)]), passing[ix(k)], first[ix(k)], last[ix(k)]
         shown, base = ix(out[up]), ix(level[ix(last[up])])
         if kept == _ones(end + 1 - start):
@@ -168,7 +170,7 @@ def subtract_floats(chains: Any, passing: Array, level: Array, out: Array) -> No
     """`propagate.subtract_floats` at each chain's end, in one step where that rounds alike."""
     first, last, above = chains
     for k in range(1, first.size):
-        _prefetch_ends(chains, k, level)
+        _prefetch_ends(chains, k, level, out)
         up, kept, start, end = ix(above[ix(k)]), passing[ix(k)], first[ix(k)], last[ix(k)]
         shown = out[up]
         if kept:
