@@ -3,6 +3,8 @@
 As a program it takes a dtype, a number of axes and names of rehearsals, and ends with its input.
 """
 
+import itertools
+import math
 import os
 import sys
 import threading
@@ -15,6 +17,7 @@ import numpy as np
 from napari_maxtree.attributes import ATTRIBUTES
 from napari_maxtree.recipe import Criterion, Recipe
 from napari_maxtree.recipe.tasks.table import TASKS, fit_to_image
+from napari_maxtree.scheduling.team import SPAN
 from napari_maxtree.tree import build
 from napari_maxtree.tree.hierarchy import Hierarchy
 from napari_maxtree.widgets.model.scale import Scale
@@ -26,6 +29,7 @@ _SHAPES = {1: (1 << 18,), 2: (400, 720), 3: (40, 48, 160)}
 def rehearsals(dtype: str, ndim: int) -> Iterator[tuple[str, Callable[[], None]]]:
     """What a user may do with such an image, the likeliest first."""
     yield "build", lambda: _work(Recipe([Criterion("area", 2)]), _blobs(dtype, ndim), [])
+    yield "slices", partial(_slices, dtype, ndim)
     for task in sorted(TASKS, key=lambda name: name != "count"):
         yield task, partial(_task, task, dtype, ndim)
     yield "browse", partial(_browse, dtype, ndim)
@@ -42,6 +46,16 @@ def _blobs(dtype: str, ndim: int) -> np.ndarray:
 def _task(task: str, dtype: str, ndim: int) -> None:
     image = _blobs(dtype, ndim)
     _work(fit_to_image(task, Recipe(), image).recipe, image, ["labels", "table"])
+
+
+def _slices(dtype: str, ndim: int) -> None:
+    """Only a tree of many nodes shows a slice by its root paths."""
+    side = math.ceil((2 * SPAN + 2) ** (1 / ndim))
+    tree = build((sum(np.indices((side,) * ndim, sparse=True)) % 2).astype(dtype))
+    for attribute, rule in itertools.product(
+        ("area", "height"), ("direct", "min", "subtractive", "max")
+    ):
+        tree.view(attribute, 1, rule=rule)[(slice(0, 4),) * ndim]
 
 
 def _browse(dtype: str, ndim: int) -> None:
