@@ -48,7 +48,8 @@ class Quantities:
             return [formula(self) for formula in formulas]
         alone = replace(self, passes=replace(passes, bounds=passes.bounds[-1:], workers=1))
         alone.known = self.known
-        with Team(passes.workers) as team:
+        # On the smallest, threads would only wait for each other to free the interpreter.
+        with Team(passes.workers if passes.node_map.size > SPAN // 4 else 1) as team:
             return team.map(lambda formula: formula(alone), formulas)
 
     def sums(self, layout: moments.Layout, finish: Callable[[Array], Array]) -> Array:

@@ -19,8 +19,8 @@ _STRETCH = 128  # voxels that a kernel takes at once, or skips if all are backgr
 
 
 def _span(voxels: int) -> int:
-    """The voxels in one task: few enough to share out a small image too."""
-    return min(max(voxels // 4 + 1, SPAN // 8), SPAN // 2)
+    """The voxels in one task: half of a middling image, and all of a small one."""
+    return min(max(voxels // 2 + 1, SPAN // 4), SPAN // 2)
 
 
 def depths(labels: Array, spacing: tuple[float, ...], team: Team, share: float = 0.0) -> Array:
