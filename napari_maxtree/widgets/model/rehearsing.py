@@ -51,7 +51,8 @@ def _task(task: str, dtype: str, ndim: int) -> None:
 def _slices(dtype: str, ndim: int) -> None:
     """Only a tree of many nodes shows a slice by its root paths."""
     side = math.ceil((2 * SPAN + 2) ** (1 / ndim))
-    tree = build((sum(np.indices((side,) * ndim, sparse=True)) % 2).astype(dtype))
+    checkerboard = sum(np.indices((side,) * ndim, sparse=True)) % 2
+    tree = build(np.asarray(checkerboard, dtype))
     for attribute, rule in itertools.product(
         ("area", "height"), ("direct", "min", "subtractive", "max")
     ):
