@@ -189,6 +189,27 @@ def test_a_large_frame_is_judged_where_its_objects_are(monkeypatch):
     assert labels_of("count", image).max() == 9
 
 
+@pytest.mark.parametrize("first", [0, 10, 25])
+def test_nuclei_are_not_lost_in_their_hazy_tissue(data_folder, first):
+    image, truth = (
+        mt.read(next((data_folder / "truth/nuclei3d_ovule" / part).iterdir()))
+        for part in ("images", "truth")
+    )
+    labels = labels_of("count", image.data[first:], spacing=image.spacing)
+    truth = truth.data[first:]
+    found = [overlap(labels, truth == each) > 0.5 for each in np.unique(truth)[1:]]
+    assert np.mean(found) > 0.7
+
+
+def test_one_vast_object_among_small_ones_stays_whole():
+    y, x = np.mgrid[:400, :400]
+    vast = np.hypot(y - 200, x - 200) < 80
+    small = (np.hypot(y % 25 - 12, x % 25 - 12) < 6) & (np.hypot(y - 200, x - 200) > 100)
+    spots = np.hypot(y % 50 - 25, x % 50 - 25) < 6
+    image = 100 + 60 * (vast | small) + 30 * (spots & vast) + noise(5, y.shape)
+    assert overlap(labels_of("count", image), vast) > 0.9
+
+
 def test_maize_is_tiled_by_whole_cells(data_folder):
     labels = labels_of("cells", mt.read(data_folder / "images" / "maize_clsm.tif").data)
     assert labels.all()

@@ -28,6 +28,7 @@ from napari_maxtree.tree import Tree
 _FAINTEST, _SMALLEST = 0.3, 0.1
 _LEVELS = 64  # the fewest between the background and an object
 _SPECK = 4  # voxels
+_TISSUE = 30  # typical objects: more than a clump of them holds
 # The non-compactness of a ball, the lowest there is, by the number of axes.
 _BALL = {1: 1 / 12, 2: 0.159, 3: 0.231}
 _SCORE = "objectness"
@@ -109,6 +110,26 @@ def _smallest(typical_area: float) -> Criterion:
     return Criterion("area", max(int(rounded(_SMALLEST * typical_area, 2)), _SPECK))
 
 
+def _chosen(criteria: list[Criterion], ready: Ready) -> np.ndarray:
+    recipe = Recipe(criteria, labels="best", score=_SCORE)
+    return Outputs(recipe, ready.tree, ready.frame, finisher=ready.finisher)["nodes"]
+
+
+def _below_tissue(blobs: Blobs, distinct: Criterion, numbers: np.ndarray) -> list[Criterion]:
+    """A limit, if the choice fell on a hazy tissue, which is vast and full of typical objects."""
+    tree = blobs.look.tree
+    area = tree.attribute("area")
+    giant = int(np.argmax(area * (numbers > 0)))
+    if not blobs.area or area[giant] * (numbers[giant] > 0) < max(
+        _TISSUE * blobs.area, area[0] / 10
+    ):
+        return []
+    limit = Criterion("box_size", None, rounded(_TISSUE * blobs.area * math.prod(tree.spacing), 2))
+    is_object = _chosen([distinct, limit], blobs.look.ready) > 0
+    outermost = is_object & ~is_object[tree.parent] & (numbers == numbers[giant])
+    return [limit] if 3 * area[outermost].sum() > area[giant] else []
+
+
 def _finishing(nodes: np.ndarray, labels: np.ndarray, ready: Ready, team: Team) -> Finished:
     """By the finishes that leave clearly the rounder objects. No stretch crosses two `labels`.
 
@@ -154,9 +175,9 @@ def _note(blobs: Blobs, found: bool | np.bool_) -> str:
 def _count(sample: Sample) -> Suggestion:
     blobs = _typical(sample)
     ready, distinct = blobs.look.ready, Criterion("distinctness", rounded(blobs.faintest, 2))
-    recipe = Recipe([distinct], before=blobs.look.steps, labels="best", score=_SCORE)
-    tree = ready.tree
-    numbers = Outputs(recipe, tree, ready.frame, finisher=ready.finisher)["nodes"]
+    tree, numbers = ready.tree, _chosen([distinct], ready)
+    if limits := _below_tissue(blobs, distinct, numbers):
+        numbers = _chosen([distinct, *limits], ready)
     nodes = np.flatnonzero(numbers != numbers.take(tree.parent))
     whole, clarity = tree.paint(numbers), np.zeros(nodes.size + 1)
     clarity[numbers[nodes]] = _clarity(tree, nodes)
@@ -167,7 +188,8 @@ def _count(sample: Sample) -> Suggestion:
     areas, totals = parts.totals()[1:], parts.totals(clarity[parts.read(whole)])[1:]
     weights = totals / areas ** (1 / tree.ndim)  # so that one giant does not decide
     smallest = _smallest(weighted_median(areas, weights))
-    recipe = recipe.changed(criteria=[distinct, smallest], finish=done.finish)
+    criteria, steps = [distinct, smallest, *limits], blobs.look.steps
+    recipe = Recipe(criteria, before=steps, labels="best", score=_SCORE, finish=done.finish)
     blobs.look.offer(sample)
     return Suggestion(recipe, _note(blobs, (areas >= _SPECK).any()))
 
