@@ -210,6 +210,11 @@ def test_one_vast_object_among_small_ones_stays_whole():
     assert overlap(labels_of("count", image), vast) > 0.9
 
 
+def test_it_says_when_the_objects_cover_a_sky_map(data_folder):
+    with pytest.warns(mt.NothingFound, match="cover nearly all"):
+        mt.suggest("count", mt.read(data_folder / "images" / "gc_bolocam_gps.fits"))
+
+
 def test_maize_is_tiled_by_whole_cells(data_folder):
     labels = labels_of("cells", mt.read(data_folder / "images" / "maize_clsm.tif").data)
     assert labels.all()

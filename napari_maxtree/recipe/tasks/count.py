@@ -31,6 +31,10 @@ _SPECK = 4  # voxels
 _TISSUE = 30  # typical objects: more than a clump of them holds
 # The non-compactness of a ball, the lowest there is, by the number of axes.
 _BALL = {1: 1 / 12, 2: 0.159, 3: 0.231}
+_ALL_OVER = (
+    "The objects cover nearly all of the image, so they seem to be its background. "
+    "Try Spots, Find sources or Cells between walls."
+)
 _SCORE = "objectness"
 _SPLIT = Split(0.07, valleys=0.3)
 
@@ -191,7 +195,8 @@ def _count(sample: Sample) -> Suggestion:
     criteria, steps = [distinct, smallest, *limits], blobs.look.steps
     recipe = Recipe(criteria, before=steps, labels="best", score=_SCORE, finish=done.finish)
     blobs.look.offer(sample)
-    return Suggestion(recipe, _note(blobs, (areas >= _SPECK).any()))
+    note = _note(blobs, (areas >= _SPECK).any())
+    return Suggestion(recipe, note or _ALL_OVER * bool(areas.sum() > 0.85 * whole.size))
 
 
 def _round(sample: Sample) -> Suggestion:
