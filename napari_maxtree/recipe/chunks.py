@@ -24,10 +24,12 @@ if TYPE_CHECKING:
 
 _CROP = "work on a crop that fits in memory"
 _DROP = f"drop it, or {_CROP}"
+_TUNE_AGAIN = f"Tune again without them, on level, height and size for instance, or {_CROP}"
 
 
 def check_in_blocks(chain: Settings, counting: bool = False) -> None:
     """Refuse, by name, whatever needs the whole tree. `counting` asks for the chain's objects."""
+    refused: dict[str, str] = {}
     for recipe in chain.recipes():
         counts = counting and recipe is chain
         chooses = counts or recipe.whole_objects
@@ -49,7 +51,13 @@ def check_in_blocks(chain: Settings, counting: bool = False) -> None:
             *((c.attribute, _DROP, not ATTRIBUTES[c.attribute].in_chunks) for c in recipe.criteria),
         ):
             if is_used:
-                raise ValueError(f"{what} needs the whole tree, which chunks never hold: {advice}")
+                refused[what] = advice
+    if refused:
+        first, *others = refused
+        advice = refused[first]
+        if others:  # dropping them one by one would end with other objects than were tuned
+            advice = f"so {'do' if others[1:] else 'does'} {', '.join(others)}. {_TUNE_AGAIN}"
+        raise ValueError(f"{first} needs the whole tree, which chunks never hold: {advice}")
 
 
 def frame_chunks(frames: Frames, shape: Sequence[int], lengths: Sequence[int]) -> tuple[int, ...]:

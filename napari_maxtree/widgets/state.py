@@ -1,6 +1,7 @@
 """All the state of one open panel, put together and taken apart."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from napari.components import ViewerModel
 from napari.layers import Layer
@@ -84,10 +85,11 @@ class PanelState:
         if explorer.stale and not (explorer.notice and explorer.notice.problem):
             text = f"{explorer.stale} has changed since the tree was built."
             return Notice(text, "Rebuild", explorer.build)
-        if explorer.notice is None and explorer.source and explorer.source.cropped:
+        if explorer.source and explorer.source.cropped:
             size = "×".join(map(str, explorer.source.shape))
             text = f"Tuning on a region of {size}. Structures are cut at its edge."
-            return Notice(text, "Move to the view", explorer.crop_to_view, problem=False)
+            notice = explorer.notice or Notice(text, problem=False)
+            return replace(notice, offer="Move to the view", accept=explorer.crop_to_view)
         if explorer.notice is None and explorer.source and explorer.trees is None:
             image = source_of(explorer.layer)
             if image is not None and image.notes:  # what the reader had to guess

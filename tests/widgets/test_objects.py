@@ -33,6 +33,12 @@ def cones(user):
     return layer
 
 
+def test_the_active_layer_is_the_one_on_show(user, viewer, cones):
+    assert viewer.layers.selection.active is cones
+    user.click("outlines")
+    assert viewer.layers.selection.active is user.live
+
+
 def test_outlines_follow_the_slider_over_the_original(user, cones):
     assert user.count == 3 and cones.visible and not user.live.visible
     outlines = user.outlines

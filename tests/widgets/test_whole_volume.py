@@ -7,6 +7,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from napari.layers import Labels
+from qtpy.QtWidgets import QFileDialog
 
 import napari_maxtree as mt
 from napari_maxtree.safety import limits
@@ -97,6 +98,27 @@ def test_a_choice_of_objects_that_needs_the_whole_tree_is_refused(user, phantom,
     assert not list(tmp_path.glob("whole*"))
 
 
+def test_a_task_is_refused_with_all_its_reasons_before_a_file_is_asked_for(user, phantom):
+    tune_on_a_region(user, da.from_array(phantom, chunks=32))
+    user.choose("task", "count")
+    asked = []
+    user.monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (asked.append(1), ""))
+    user.click("count_whole")
+    assert not asked
+    assert all(word in user.read("notice") for word in ("best", "Split", "distinctness", "again"))
+
+
+def test_a_regions_numbers_do_not_pass_for_the_whole_images(user, phantom, tmp_path):
+    tune_on_a_region(user, da.from_array(phantom, chunks=32))
+    user.choose("task", "count")
+    assert "in the region" in user.read("status")
+    user.with_file("save_table", tmp_path / "region.csv")
+    assert "tuning region only" in user.read("notice")
+    assert user.read("offer") == "Move to the view"
+    user.click("add_labels")
+    assert "tuning region only" in user.read("notice")
+
+
 @contextmanager
 def cluster(folder):
     from distributed import Client, LocalCluster
@@ -125,6 +147,7 @@ def test_the_whole_volume_shows_progress_and_cancels(user, phantom, tmp_path, wh
             job = user.state.job
             user.qtbot.waitUntil(lambda: job.fraction > 0.05, timeout=PATIENCE)
             user.qtbot.waitUntil(lambda: 5 <= user.find("progress").value() < 95)
+            user.qtbot.waitUntil(lambda: user.read("doing").endswith("%"), timeout=PATIENCE)
             user.click("cancel", wait=False)
             assert "Cancelled" in user.read("notice")
             if local:  # the work is dropped, not left to run to its end

@@ -197,6 +197,10 @@ class Flip:
             source.visible = not pictured
         if outlines is not None:
             outlines.visible = not self.before
+        # napari gives the value under the cursor for the active layer, and only if that shows.
+        selection = explorer.viewer.layers.selection
+        if selection.active in (live, source) and not selection.active.visible:
+            selection.active = live if pictured else source
 
     def _clear_away(self, source: Layer, live: Layer) -> None:
         """A source's new live layer replaces the one that it left, if that is untouched."""

@@ -14,6 +14,7 @@ from napari_maxtree import io
 from napari_maxtree.io.formats import format_named
 from napari_maxtree.io.layers import own_extension
 from napari_maxtree.recipe import Recipe
+from napari_maxtree.recipe.chunks import check_in_blocks
 from napari_maxtree.safety.arrays import Sliceable
 from napari_maxtree.tree import Tree, load
 from napari_maxtree.widgets.model.explorer import Explorer
@@ -102,7 +103,7 @@ class Exports:
 
     def apply_to_whole(self, path: PathLike) -> None:
         """Filter all of a layer that is too large for memory into OME-Zarr, and open that."""
-        explorer, whole = self._explorer, self._whole()
+        explorer, whole = self._explorer, self._whole(counting=False)
         recipe = explorer.recipe
         _, options, kind = whole.layer_data(None, recipe)
         options |= self._looks()
@@ -120,7 +121,7 @@ class Exports:
 
     def count_whole(self, path: PathLike, measured: Measured = None) -> None:
         """Label all of such a layer into OME-Zarr, with a table beside it, and open the labels."""
-        explorer, whole = self._explorer, self._whole()
+        explorer, whole = self._explorer, self._whole(counting=True)
         recipe, name = explorer.recipe.changed(output="labels"), explorer.name
         measuring = Start(whole.cut({}), recipe, dict(whole.channel)).measuring(measured)
         _, options, kind = whole.layer_data(None, recipe)
@@ -141,14 +142,18 @@ class Exports:
 
         self.submit("Counting in the whole volume", work, done)
 
-    def _whole(self) -> Source:
-        explorer = self._explorer
-        assert explorer.source is not None
-        if explorer.marking:
+    def check_whole(self, counting: bool) -> None:
+        """Refuse what chunks cannot do, before a file is asked for."""
+        if self._explorer.marking:
             raise ValueError(
                 "A seed, a region and corrections need the whole tree: drop them first."
             )
-        return explorer.source.uncropped()
+        check_in_blocks(self._explorer.recipe, counting)
+
+    def _whole(self, counting: bool) -> Source:
+        self.check_whole(counting)
+        assert self._explorer.source is not None
+        return self._explorer.source.uncropped()
 
     def snippet(self) -> str:
         explorer, start = self._explorer, Start.of(self._explorer)

@@ -99,7 +99,7 @@ class Labelled:
             self._last = ref(layer), (form, layer.name, new_sum)
             edited = partial(self._edited, form, takeout.place)
             _follow_edits(layer, takeout.measuring, explorer.jobs, edited)
-            return _count_text(table["area"], takeout.result.recipe)
+            return _count_text(table["area"], takeout.result.recipe) + explorer.region_remark
 
         self._exports.submit("Making the layer", work, done)
 
@@ -189,7 +189,7 @@ class Labelled:
                     takeout.frames.read(labels, explorer.index), takeout.frames.others
                 )
             options["metadata"][RECIPE][MARKS] = dict(_PAINTED)
-            remark = f" It is of the layer “{edited.name}”, as painted."
+            remark = f" It is of the layer “{edited.name}”, as painted.{explorer.region_remark}"
             measure = takeout.measuring.table
             return _Taken(lambda _: labels, lambda _: measure(labels), options, dropped, remark)
         if takeout.result.marked.marking:
@@ -199,6 +199,7 @@ class Labelled:
             lambda progress: takeout.run(["table"], progress)["table"],
             options,
             dropped,
+            explorer.region_remark,
         )
 
     def _edited(self, form: object, place: dict[int, int], name: str, labels: np.ndarray) -> None:

@@ -120,6 +120,8 @@ class Objects:
         made = len(found.result.marked.corrections(found.index))
         remark = f", {made} correction{'s' * (made != 1)}" * bool(made)
         remark = ", as painted" if self.edited else remark
+        if self._explorer.cropped:
+            return f"{text} in the region{remark}"
         # The line has no room for both endings.
         size = f", {self.size_text(found.voxels)}{'' if remark else ' in all'}"
         return text + size * bool(found.count) + remark

@@ -91,6 +91,11 @@ class Settings:
         return self.source is not None and self.source.cropped
 
     @property
+    def region_remark(self) -> str:
+        """For the message on a result that might be taken for the whole image's."""
+        return " It is of the tuning region only, not of the whole image." * self.cropped
+
+    @property
     def spatial_axes(self) -> list[int]:
         ndim = len(self.source.names) if self.source else 0
         return [axis % ndim for axis in self.recipe.spatial_axes or ()] if ndim else []

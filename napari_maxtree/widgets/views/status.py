@@ -69,4 +69,6 @@ class Status(View):
 
     def _doing(self) -> str:
         job = self.state.job
-        return "" if job is None else _COMPILING if self.state.compiling else f"{job.title}…"
+        if job is None or self.state.compiling:
+            return "" if job is None else _COMPILING
+        return f"{job.title}…" + f" {job.fraction:.0%}" * bool(job.fraction)

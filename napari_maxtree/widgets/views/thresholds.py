@@ -68,7 +68,7 @@ class Thresholds(View):
             "apply_whole",
             "Apply to whole volume",
             "Filter the whole image exactly, piece by piece, into an OME-Zarr folder on disk.",
-            lambda: self.ask_save("Save the result", "_filtered.ome.zarr", exports.apply_to_whole),
+            self._apply_to_whole,
             lambda: exports.ready,
         )
         count = self.button(
@@ -76,11 +76,7 @@ class Thresholds(View):
             "Count whole volume",
             "Label and measure the objects of the whole image exactly, piece by piece, into an "
             "OME-Zarr folder and a CSV table beside it.",
-            lambda: self.ask_save(
-                "Save the labels",
-                "_labels.ome.zarr",
-                lambda path: exports.count_whole(path, state.labelled.measured),
-            ),
+            self._count_whole,
             lambda: exports.ready,
         )
         save = self.button(
@@ -95,6 +91,17 @@ class Thresholds(View):
         self.when(lambda: explorer.cropped, self.row(whole, count))
         self.when(lambda: not explorer.cropped, save)
         self.when(lambda: explorer.many_frames and not explorer.cropped, every)
+
+    def _apply_to_whole(self) -> None:
+        exports = self.state.exports
+        exports.check_whole(counting=False)
+        self.ask_save("Save the result", "_filtered.ome.zarr", exports.apply_to_whole)
+
+    def _count_whole(self) -> None:
+        exports, measured = self.state.exports, self.state.labelled.measured
+        exports.check_whole(counting=True)
+        count = partial(exports.count_whole, measured=measured)
+        self.ask_save("Save the labels", "_labels.ome.zarr", count)
 
     def _save(self) -> None:
         ending = f"_{self.explorer.recipe.output}{self.state.exports.extension}"
