@@ -68,7 +68,8 @@ class FilterTab(View):
             "seed", "Anything", "Keep only what is connected to these points or painted voxels."
         )
         self.when(lambda: state.seeds.layers("seed"), self.row(seed, caption="Connected to"))
-        self.row(self.text("description", lambda: tuning.description))
+        description = self.row(self.text("description", lambda: tuning.description))
+        self.when(lambda: not explorer.cropped, description)  # a region's controls need its room
         self._criteria = named(QListWidget(), "criteria", "Click one to put it on the sliders.")
         self._criteria.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self._criteria.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # the bounds stay in sight
