@@ -4,7 +4,7 @@ APP := $(if $(filter Linux-aarch64,$(shell uname -s)-$(shell uname -m)),app-qt6,
 BIN := .venv/bin
 # A virtual display wherever there is one to be had: tests then neither need nor disturb a desktop.
 SCREEN = $$(command -v xvfb-run >/dev/null && echo env QT_QPA_PLATFORM=xcb scripts/on-xvfb.sh)
-# napari's test fixtures reset its settings, so keep them away from the user's own.
+# Tests change napari's settings, so keep them away from the user's own.
 PYTEST = NAPARI_CONFIG=$(CURDIR)/.venv/napari-test.yaml $(SCREEN)
 WORKERS ?= -p tests.workers --numprocesses=2 --dist=loadgroup
 KERNEL_TESTS := $(addprefix tests/,building attributes test_rules.py tree filters objects measurements blocks)

@@ -78,7 +78,7 @@ def test_buttons_and_keys_walk_the_tree(user, spots):
     assert selected(user) == (100, 400)
     window = user.panel.window()
     window.activateWindow()
-    user.qtbot.waitUntil(window.isActiveWindow)
+    user.wait_until(window.isActiveWindow)
     for key, expected in ((Qt.Key.Key_Left, (10, 4800)), (Qt.Key.Key_Right, (100, 400))):
         QTest.keyClick(user.canvas, key, Qt.KeyboardModifier.AltModifier)
         user.settle()
@@ -203,7 +203,7 @@ def test_typing_replaces_the_word_in_the_peaks_box(user, spots):
     user.find("more").expand(False)
     box = user.find("most_prominent")
     box.activateWindow()
-    user.qtbot.waitUntil(box.isActiveWindow)
+    user.wait_until(box.isActiveWindow)
     box.clearFocus()
     box.setFocus(Qt.FocusReason.MouseFocusReason)
     QTest.mouseClick(box.lineEdit(), Qt.MouseButton.LeftButton)

@@ -121,7 +121,7 @@ def test_most_prominent_peaks(user, spots):
     user.start(spots)
     user.type("threshold_value", "")
     QTest.mouseClick(user.find("more").toggleButton(), Qt.MouseButton.LeftButton)
-    user.qtbot.wait(50)
+    user.wait_until(user.panel.findChild(QWidget, "most_prominent").isVisible)
     user.type("most_prominent", 2)
     assert sorted(np.unique(user.result)) == [10, 100, 200, 250]
     user.choose("prominence", "area")

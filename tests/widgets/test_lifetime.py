@@ -40,7 +40,7 @@ def start_held_build(user, image):
 
 def test_a_build_shows_progress_and_can_be_cancelled(user, viewer, spots):
     start_held_build(user, spots)
-    user.qtbot.waitUntil(lambda: user.find("progress").value() == 30)
+    user.wait_until(lambda: user.find("progress").value() == 30)
     user.click("cancel")
     assert (user.explorer.tree, len(viewer.layers), workers()) == (None, 1, [])
     user.gate.set()
@@ -66,7 +66,7 @@ def test_compiling_is_announced_and_stays_off_the_gui_thread(user, viewer, spots
     monkeypatch.setattr(recipe, "build", lambda *a, **k: fresh() and real(*a, **k))
     with numba.core.event.install_listener("numba:compile", Spy()):
         user.click("build", wait=False)
-        user.qtbot.waitUntil(lambda: "Compiling" in user.read("doing"), timeout=60_000)
+        user.wait_until(lambda: "Compiling" in user.read("doing"))
         user.gate.set()
         user.settle()
     assert threads

@@ -265,7 +265,7 @@ def test_a_folder_run_names_the_files_that_failed(user, tmp_path):
     begun = user.hold_builds()
     user.with_file("run_folder", tmp_path, wait=False)
     begun()
-    user.qtbot.waitUntil(user.panel.findChild(type(user.find("build")), "cancel").isVisible)
+    user.wait_until(user.panel.findChild(type(user.find("build")), "cancel").isVisible)
     user.click("cancel")
     assert [each.name for each in (tmp_path / "maxtree_results_2").iterdir()] == ["recipe.json"]
 

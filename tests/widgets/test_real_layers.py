@@ -59,7 +59,7 @@ def test_applying_to_all_frames_can_be_cancelled(user, viewer, movie):
     begun = user.hold_builds()
     user.click("apply_all", wait=False)
     begun()
-    user.qtbot.waitUntil(lambda: user.find("progress").value() > 0)
+    user.wait_until(lambda: user.find("progress").value() > 0)
     user.click("cancel")
     assert len(viewer.layers) == 2
     assert user.explorer.tree is not None

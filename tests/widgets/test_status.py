@@ -39,7 +39,7 @@ def test_a_count_of_other_settings_is_not_shown(user, spots, monkeypatch):
     count = tuning._kept
     monkeypatch.setattr(tuning, "_kept", lambda *inputs: user.gate.wait(60) and count(*inputs))
     user.find("threshold_slider").setValue(600)
-    user.qtbot.waitUntil(lambda: user.state.live.picture.result is user.explorer.result)
+    user.wait_until(lambda: user.state.live.picture.result is user.explorer.result)
     assert user.read("status").startswith("… of 5 nodes kept")
     user.gate.set()
     user.settle()

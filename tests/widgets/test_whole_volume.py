@@ -12,7 +12,6 @@ from qtpy.QtWidgets import QFileDialog
 import napari_maxtree as mt
 from napari_maxtree.safety import limits
 from tests.tables import assert_same_table, read_table
-from tests.widgets.user import PATIENCE
 
 
 def tune_on_a_region(user, data):
@@ -145,13 +144,13 @@ def test_the_whole_volume_shows_progress_and_cancels(user, phantom, tmp_path, wh
         try:
             user.with_file("apply_whole", target, wait=False)
             job = user.state.job
-            user.qtbot.waitUntil(lambda: job.fraction > 0.05, timeout=PATIENCE)
-            user.qtbot.waitUntil(lambda: 5 <= user.find("progress").value() < 95)
-            user.qtbot.waitUntil(lambda: user.read("doing").endswith("%"), timeout=PATIENCE)
+            user.wait_until(lambda: job.fraction > 0.05)
+            user.wait_until(lambda: 5 <= user.find("progress").value() < 95)
+            user.wait_until(lambda: user.read("doing").endswith("%"))
             user.click("cancel", wait=False)
             assert "Cancelled" in user.read("notice")
             if local:  # the work is dropped, not left to run to its end
-                user.qtbot.waitUntil(lambda: not local.scheduler.tasks, timeout=PATIENCE)
+                user.wait_until(lambda: not local.scheduler.tasks)
         finally:
             gate.unlink()
         user.settle()

@@ -45,11 +45,14 @@ class User:
             self.viewer.window.remove_dock_widget(self.panel)
         self.settle()
 
+    def wait_until(self, condition):
+        self.qtbot.waitUntil(condition, timeout=PATIENCE)
+
     def settle(self):
         """Wait until the background work has ended and its results are on screen."""
         for _ in range(2):
             QApplication.processEvents()
-            self.qtbot.waitUntil(lambda: self.explorer.jobs.idle, timeout=PATIENCE)
+            self.wait_until(lambda: self.explorer.jobs.idle)
         delete_removed_widgets()
 
     def start(self, data, **options):
@@ -231,4 +234,4 @@ class User:
             return real(image, progress=progress, **options)
 
         self.monkeypatch.setattr(recipe, "build", build)
-        return lambda: self.qtbot.waitUntil(begun.is_set, timeout=PATIENCE)
+        return lambda: self.wait_until(begun.is_set)
