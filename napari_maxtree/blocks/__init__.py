@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 
 from napari_maxtree import attributes, rules
 from napari_maxtree.blocks.pieces import Job
+from napari_maxtree.blocks.sources import as_dask
 from napari_maxtree.safety import checks
 from napari_maxtree.safety.arrays import Sliceable, plain
 
@@ -48,7 +49,8 @@ def filter_blocks(
     ----------
     array : array
         Of 1 to 3 axes. A Dask array keeps its chunks; a Zarr or other array gets
-        `default_chunks`. A masked array becomes floats, with NaN where it is masked.
+        `default_chunks`. A masked array becomes floats, with NaN where it is masked. It is not
+        copied, so leave it unchanged until the result is computed.
     attribute : str
         A name from `ATTRIBUTES`. One that needs the whole tree is refused.
     low, high : number, optional
@@ -119,16 +121,3 @@ def checked_job(
         checks.spacing(spacing, len(shape)),
         shape,
     )
-
-
-def as_dask(array: Sliceable, chunks: tuple[int, ...]) -> "da.Array":
-    """A Dask array keeps its own chunks, but for the empty ones."""
-    try:
-        import dask.array as da
-    except ImportError as error:
-        raise ImportError(
-            "working in chunks needs Dask: pip install 'napari-maxtree[blocks]'"
-        ) from error
-    if not isinstance(array, da.Array):
-        return da.from_array(array, chunks, name=False)
-    return array.rechunk(tuple(tuple(filter(None, sizes)) for sizes in array.chunks))

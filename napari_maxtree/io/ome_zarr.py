@@ -160,6 +160,11 @@ def save(path: Path, image: Image, replacing: Path) -> None:
     group.attrs.update(ome | ({_RECIPE: image.recipe} if image.recipe else {}))
 
 
+def stored_chunks(path: Path) -> tuple[int, ...]:
+    """Those of the finest level, in a folder that `save` wrote."""
+    return tuple(_open(path / "0").chunks)
+
+
 def _not_the_image(folder: Path) -> list[Path]:
     """What an old Zarr folder holds beside its image, such as labels and tables."""
     if not is_zarr(folder):

@@ -5,13 +5,13 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from napari_maxtree import io
-from napari_maxtree.blocks import as_dask, checked_job
-from napari_maxtree.io.fitting import named
+from napari_maxtree.blocks import checked_job
+from napari_maxtree.blocks.sources import as_dask, unwrapped
 from napari_maxtree.io.formats import ZARR, format_named
 from napari_maxtree.measurements import Table, joined
 from napari_maxtree.measurements.celestial import Celestial
@@ -65,12 +65,12 @@ def count_blocks(image: object, recipe: Settings) -> "Counted":
         raise TypeError(f"count_blocks takes an image, then a Recipe, not {type(recipe).__name__}")
     recipe, plain, known = matched(recipe.changed(output="labels"), image)
     chunks.check_in_blocks(recipe, counting=True)
-    grey = chunks.grey_chunks(recipe, plain)
+    chunked = chunks.in_chunks(recipe, plain)
     import dask
 
     from napari_maxtree.blocks import counting
 
-    own, frames = chunks.after_steps(recipe, grey)
+    own, frames = chunks.after_steps(recipe, chunked)
     settings = recipe.rule, recipe.kind, recipe.connectivity, own.spacing
     job = checked_job(frames[0], chunks.criteria_of(recipe), *settings)
     found = dask.compute(*(counting.find(frame, job, recipe.labels) for frame in frames))
@@ -78,7 +78,7 @@ def count_blocks(image: object, recipe: Settings) -> "Counted":
     for frame, each in zip(frames, found, strict=True):
         labels.append(counting.labels_of(frame, job, each, count))
         count += each.count
-    whole = chunks.as_whole(recipe, own.frames, labels)
+    whole, grey = chunks.as_whole(recipe, own.frames, labels), chunks.grey_chunks(recipe, chunked)
     return Counted(count, whole, recipe, known, grey, frames_of(recipe, plain.shape), found)
 
 
@@ -128,16 +128,7 @@ class Counted:
         """`save` for an image of the labels, which may differ from them in axes of length 1."""
         check_target(path)
         io.write(path, image)
-        # The file has its axes in an order of its own.
-        image, labels, stored = named(image), self.labels, io.describe(path).axes
-        letters = [letter for letter, n in zip(image.axes, image.shape, strict=True) if n > 1]
-        sizes = [each for each in labels.chunks if sum(each) > 1]
-        by_letter = dict(zip(letters, sizes, strict=True))
-        lengths = tuple(by_letter.get(letter, (1,)) for letter in stored)
-        data: Any = io.read(path, lazy=True, chunks=lengths, quiet=True).data
-        order = [letter for letter in stored if letter in letters]
-        data = data.squeeze().transpose([order.index(each) for each in letters])
-        data = data[tuple(slice(None) if n > 1 else None for n in labels.shape)]
+        data = chunks.read_back(path, image, self.labels.shape, self.labels.chunks)
         return replace(self, labels=data, _is_saved=True)
 
     def table(self, intensity: Mapping[str, object] | None = None) -> Table:
@@ -172,7 +163,8 @@ class Counted:
         """An array that `Frames.read` takes, with the shape of the whole image."""
         import dask.array as da
 
-        data, frames, sizes = voxels_of(image), self._frames, tuple(map(int, self._grey.chunksize))
+        data, frames = unwrapped(voxels_of(image)), self._frames
+        sizes = tuple(map(int, self._grey.chunksize))
         checks.value_type(data.dtype, f"image {name!r}")
         if not frames.fits(data.shape):
             raise ValueError(

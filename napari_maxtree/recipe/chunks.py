@@ -1,18 +1,25 @@
 """Runs a recipe on an image larger than memory."""
 
 import itertools
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from napari_maxtree import io
 from napari_maxtree.attributes import ATTRIBUTES
-from napari_maxtree.blocks import Bound, as_dask, default_chunks, filter_by_all
+from napari_maxtree.blocks import Bound, default_chunks, filter_by_all
 from napari_maxtree.blocks.choosing import ELIGIBLE
+from napari_maxtree.blocks.sources import as_dask, stored_key
 from napari_maxtree.filters.steps import Step
+from napari_maxtree.io.fitting import named
+from napari_maxtree.io.ome_zarr import stored_chunks
 from napari_maxtree.recipe.fitting import frames_of, matched, picked
-from napari_maxtree.recipe.frames import Frames, grey
+from napari_maxtree.recipe.frames import Frames, Index, grey
 from napari_maxtree.recipe.settings import Settings
 from napari_maxtree.recipe.stages import Link, links
 from napari_maxtree.safety.arrays import Sliceable
@@ -21,6 +28,8 @@ from napari_maxtree.scheduling.team import Team
 
 if TYPE_CHECKING:
     import dask.array as da
+
+    from napari_maxtree.blocks.margins import Read
 
 _CROP = "work on a crop that fits in memory"
 _DROP = f"drop it, or {_CROP}"
@@ -67,33 +76,88 @@ def frame_chunks(frames: Frames, shape: Sequence[int], lengths: Sequence[int]) -
     return (*(by_axis.get(axis, 1) for axis in range(len(frames.shape))), *colour)
 
 
-def grey_chunks(recipe: Settings, array: Sliceable) -> "da.Array":
-    """The values that an explicit recipe starts from, in all channels."""
+def in_chunks(recipe: Settings, array: Sliceable) -> "da.Array":
+    """The image that an explicit recipe starts from."""
     frames = frames_of(recipe, array.shape)
     lengths = default_chunks(frames.frame_shape, array.dtype)
-    data = as_dask(array, frame_chunks(frames, array.shape, lengths))
+    return as_dask(array, frame_chunks(frames, array.shape, lengths))
+
+
+def grey_chunks(recipe: Settings, image: "da.Array") -> "da.Array":
+    """Its values, in all channels."""
     if not recipe.colour:
-        return data
-    return data.map_blocks(grey, recipe.colour, drop_axis=data.ndim - 1, dtype=data.dtype)
+        return image
+    return image.map_blocks(grey, recipe.colour, drop_axis=image.ndim - 1, dtype=image.dtype)
 
 
-def after_steps(recipe: Settings, data: "da.Array") -> tuple[Link, list["da.Array"]]:
+def after_steps(recipe: Settings, image: "da.Array") -> tuple[Link, list["da.Array"]]:
     """The recipe's own link, and the frames that its trees are built on."""
-    for axis, at in picked(recipe, Link.of(recipe, recipe, data.shape).frames).items():
+    data = grey_chunks(recipe, image)
+    shape, channel = data.shape, picked(recipe, frames_of(recipe, image.shape))
+    for axis, at in channel.items():
         data = data[(slice(None),) * axis + (slice(at, at + 1),)]
-    chain = [*links(recipe, data.shape), Link.of(recipe, recipe, data.shape)]
-    frames = _cut(chain[0].frames, data)
-    for link, following in itertools.pairwise(chain):
-        frames = [_run(link, frame) for frame in frames]
-        if following.frames != link.frames:  # once stacked, each frame has the graph of all
-            frames = _cut(following.frames, _stacked(link.frames, frames))
-    return chain[-1], frames
+    own = Link.of(recipe, recipe, data.shape)
+    stages = [*_stages(links(recipe, data.shape)), [own]]
+    cutting = stages[0][0].frames
+    frames, whole = _cut(cutting, data), replace(cutting, shape=shape)
+    reads = [_from_store(image, whole, index, recipe.colour) for index in whole.through(channel)]
+    for stage, (following, *_) in itertools.pairwise(stages):
+        if _is_step(stage[0]):
+            frames = [_stepped(stage, *each) for each in itertools.zip_longest(frames, reads)]
+        else:
+            frames = [_filtered(stage[0], frame) for frame in frames]
+        if following.frames != cutting:  # once stacked, each frame has the graph of all
+            frames, cutting = _cut(following.frames, _stacked(cutting, frames)), following.frames
+        reads = []
+    return own, frames
+
+
+def _stages(chain: Iterable[Link]) -> list[list[Link]]:
+    """Each recipe by itself, and the steps in a row on the same frames together."""
+    rows = itertools.groupby(chain, lambda link: link.frames if _is_step(link) else object())
+    return [list(row) for _, row in rows]
+
+
+def _is_step(link: Link) -> bool:
+    return isinstance(link.step, Step)
+
+
+def _from_store(
+    image: "da.Array", frames: Frames, index: Index, colour: str | None
+) -> "Read | None":
+    """Reads a box of one frame straight from the image's file, if it has one."""
+    from dask.task_spec import Task, TaskRef
+
+    key = stored_key(image)
+    return None if key is None else partial(Task, None, frames.read, TaskRef(key), index, colour)
 
 
 def as_whole(recipe: Settings, frames: Frames, results: list["da.Array"]) -> "da.Array":
     """The results of all frames as one array, without the axis of the recipe's one channel."""
     data = _stacked(frames, results)
     return data.squeeze(recipe.channel_axis) if isinstance(recipe.channel, int) else data
+
+
+def read_back(
+    path: str | os.PathLike[str],
+    image: io.Image,
+    shape: Sequence[int],
+    chunks: Sequence[tuple[int, ...]] | None = None,
+) -> "da.Array":
+    """An image that was written as OME-Zarr, lazily, by default in the file's small chunks.
+
+    The file has its axes in an order of its own. `shape` is the image's, but for axes of length 1.
+    """
+    image, stored = named(image), io.describe(path).axes
+    letters = [letter for letter, n in zip(image.axes, image.shape, strict=True) if n > 1]
+    lengths: tuple[int | tuple[int, ...], ...] = stored_chunks(Path(path))
+    if chunks is not None:
+        by_letter = dict(zip(letters, (each for each in chunks if sum(each) > 1), strict=True))
+        lengths = tuple(by_letter.get(letter, (1,)) for letter in stored)
+    data = as_dask(io.read(path, lazy=True, chunks=lengths, quiet=True).data, "auto")
+    order = [letter for letter in stored if letter in letters]
+    data = data.squeeze().transpose([order.index(each) for each in letters])
+    return data[tuple(slice(None) if n > 1 else None for n in shape)]
 
 
 def _cut(frames: Frames, data: "da.Array") -> list["da.Array"]:
@@ -117,14 +181,13 @@ def apply_in_blocks(recipe: Settings, array: Sliceable) -> "da.Array":
     """`recipe.apply(array)` as a lazy Dask array, for the filtered image or the residue."""
     recipe, plain, _ = matched(recipe, array)
     check_in_blocks(recipe)
-    own, frames = after_steps(recipe, grey_chunks(recipe, plain))
-    return as_whole(recipe, own.frames, [_run(own, frame) for frame in frames])
+    own, frames = after_steps(recipe, in_chunks(recipe, plain))
+    return as_whole(recipe, own.frames, [_filtered(own, frame) for frame in frames])
 
 
-def _run(link: Link, frame: "da.Array") -> "da.Array":
+def _filtered(link: Link, frame: "da.Array") -> "da.Array":
     step = link.step
-    if isinstance(step, Step):
-        return _with_halo(step, link, frame)
+    assert isinstance(step, Settings)
     return filter_by_all(
         frame,
         criteria_of(step),
@@ -136,17 +199,23 @@ def _run(link: Link, frame: "da.Array") -> "da.Array":
     )
 
 
-def _with_halo(step: Step, link: Link, frame: "da.Array") -> "da.Array":
-    reach = step.reach(link.spacing)
-    if reach is None:
-        raise ValueError(f"{step!r} needs the whole image, which chunks never hold: {_DROP}")
-    frame = frame.rechunk({axis: -1 for axis, n in enumerate(frame.shape) if reach[axis] >= n})
-    halo = tuple(n if cuts > 1 else 0 for n, cuts in zip(reach, frame.numblocks, strict=True))
-    meta = np.empty((0,) * frame.ndim, link.result_type(native_type(frame.dtype)))
-    work = partial(_step_chunk, step, link.spacing, link.kind)
-    return frame.map_overlap(work, depth=halo, boundary="none", meta=meta)
+def _stepped(stage: list[Link], frame: "da.Array", read: "Read | None") -> "da.Array":
+    """All steps in one task for each chunk, with a margin as wide as they reach together."""
+    from napari_maxtree.blocks.margins import with_margins
+
+    steps, reach, dtype = [], np.zeros(frame.ndim, int), native_type(frame.dtype)
+    for link in stage:
+        step = link.step
+        assert isinstance(step, Step)
+        if (further := step.reach(link.spacing)) is None:
+            raise ValueError(f"{step!r} needs the whole image, which chunks never hold: {_DROP}")
+        steps.append(partial(step.apply, spacing=link.spacing, kind=link.kind))
+        reach, dtype = reach + further, link.result_type(dtype)
+    return with_margins(partial(_in_turn, steps), frame, reach.tolist(), dtype, read)
 
 
-def _step_chunk(step: Step, spacing: tuple[float, ...], kind: str, chunk: np.ndarray) -> np.ndarray:
+def _in_turn(steps: Sequence[Callable[..., np.ndarray]], chunk: np.ndarray) -> np.ndarray:
     with Team(1) as team:  # Dask runs chunks side by side
-        return step.apply(np.asarray(chunk), spacing, kind, team)
+        for step in steps:
+            chunk = step(chunk, team=team)
+    return chunk

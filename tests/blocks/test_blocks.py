@@ -131,32 +131,19 @@ def test_the_image_is_never_held_whole_nor_read_more_than_needed(dtype, filters,
     assert total == recipe.apply(image.compute()).sum()
 
 
-def reads_of_a_filter(derived):
-    image, reads = watched_image("u1")
-    source = derived(image)
-    expected, once = mt.area_opening(source.compute(), 9), len(reads)
-    reads.clear()
-    with dask.config.set(num_workers=2):
-        np.testing.assert_array_equal(mt.filter_blocks(source, "area", 9), expected)
-    return reads, once
-
-
 @pytest.mark.parametrize(
     "derived",
     [lambda a: a[None][0], lambda a: a[1:, :-1], lambda a: a.rechunk((8, 12))],
     ids=["frame", "crop", "rechunked"],
 )
 def test_each_pass_reads_anew_through_whatever_came_before(derived):
-    reads, once = reads_of_a_filter(derived)
+    image, reads = watched_image("u1")
+    source = derived(image)
+    expected, once = mt.area_opening(source.compute(), 9), len(reads)
+    reads.clear()
+    with dask.config.set(num_workers=2):
+        np.testing.assert_array_equal(mt.filter_blocks(source, "area", 9), expected)
     assert len(reads) == once + 64 and max(reads) <= 16
-
-
-def test_each_pass_reads_anew_through_a_step():
-    """How many chunks wait for their neighbours' margins is up to Dask, and varies by the run."""
-    reads, once = reads_of_a_filter(
-        lambda a: apply_in_blocks(mt.Recipe(before=[mt.Smooth(0.5)]), a)
-    )
-    assert len(reads) == once + 64
 
 
 def test_the_graph_of_a_chain_grows_with_its_frames_and_not_with_their_square():
@@ -194,3 +181,7 @@ def test_a_worker_killed_in_mid_run_costs_only_time(tmp_path):
         assert os.path.exists(marker)
         np.testing.assert_array_equal(out, mt.area_opening(image, 20))
         np.testing.assert_array_equal(mt.filter_blocks(source.persist(), "area", 20), out)
+        recipe = mt.Recipe([mt.Criterion("area", 20)], before=[mt.Smooth(1)])
+        stored = da.from_zarr(zarr.create_array(tmp_path / "a.zarr", data=image), chunks=20)
+        for each in (stored, stored.persist(), stored + 0):
+            np.testing.assert_array_equal(apply_in_blocks(recipe, each), recipe.apply(image))

@@ -46,6 +46,40 @@ def test_applying_to_the_whole_volume(user, viewer, phantom, tmp_path, output):
     assert mt.read(tmp_path / "whole.ome.zarr").spacing == (2, 2, 2)
 
 
+def test_the_result_is_shown_with_the_layers_order_of_axes(user, viewer, phantom, tmp_path):
+    stack = np.stack([255 - phantom[:20], phantom[:20]], axis=1)
+    user.monkeypatch.setattr(limits, "MAX_VOXELS", stack.size // 2 - 1)
+    user.start(stack, axis_labels=tuple("ZCYX"))
+    viewer.scene.camera.zoom *= 3
+    user.click("offer")
+    user.type("threshold_value", 90)
+    user.monkeypatch.undo()
+    user.with_file("apply_whole", tmp_path / "whole.ome.zarr")
+    assert mt.read(tmp_path / "whole.ome.zarr").axes == "CZYX"
+    expected = [mt.area_opening(stack[:, channel], 90) for channel in range(2)]
+    np.testing.assert_array_equal(viewer.layers[-1].data, np.stack(expected, axis=1))
+
+
+def test_a_layer_in_memory_is_not_copied_for_a_region(user, phantom):
+    tune_on_a_region(user, phantom)
+    held = [each for each in user.explorer.source.region.dask.values() if hasattr(each, "base")]
+    assert held and all(np.shares_memory(each, phantom) for each in held)
+
+
+def test_a_file_is_cut_anew_and_its_labels_are_shown_in_small_chunks(user, viewer, tmp_path):
+    """napari keeps each chunk that a slice crosses."""
+    image = np.random.default_rng(0).integers(0, 99, (4, 256, 20), np.uint8)
+    mt.write(tmp_path / "image.zarr", image)
+    tune_on_a_region(user, mt.read(tmp_path / "image.zarr", lazy=True, chunks=(1, 50, 20)).data)
+    user.choose("add_step", "smooth")
+    user.choose("labels", "leaves")
+    user.monkeypatch.undo()
+    user.with_file("count_whole", tmp_path / "labels.zarr")
+    assert viewer.layers[-1].data.chunksize == (4, 128, 20)
+    expected = user.explorer.recipe.run(image, ["labels"])["labels"]
+    np.testing.assert_array_equal(viewer.layers[-1].data, expected)
+
+
 def test_counting_in_the_whole_volume(user, viewer, phantom, tmp_path):
     other = viewer.add_image(da.from_array(255 - phantom, 40), name="other", scale=(2, 2, 2))
     tune_on_a_region(user, da.from_array(phantom, chunks=32))

@@ -14,7 +14,7 @@ from napari_maxtree import io
 from napari_maxtree.io.formats import format_named
 from napari_maxtree.io.layers import own_extension
 from napari_maxtree.recipe import Recipe
-from napari_maxtree.recipe.chunks import check_in_blocks
+from napari_maxtree.recipe.chunks import check_in_blocks, read_back
 from napari_maxtree.safety.arrays import Sliceable
 from napari_maxtree.tree import Tree, load
 from napari_maxtree.widgets.model.explorer import Explorer
@@ -110,8 +110,8 @@ class Exports:
 
         def work(progress: Progress) -> Sliceable:
             as_image = partial(_as_saved_whole, whole, options)
-            filter_to_zarr(recipe, lazy(whole.region), path, as_image, progress)
-            return io.read(path, lazy=True).data.reshape(whole.shape)
+            image = filter_to_zarr(recipe, whole.region, path, as_image, progress)
+            return read_back(path, image, whole.shape)
 
         def done(data: Sliceable) -> str:
             explorer.viewer.add_layer(Layer.create(data, options, kind))
@@ -129,8 +129,8 @@ class Exports:
 
         def work(progress: Progress) -> tuple[int, Sliceable]:
             as_image = partial(_as_saved_whole, whole, options)
-            count, labels = count_to_zarr(measuring, target, table, name, as_image, progress)
-            return count, labels.reshape(whole.shape)
+            count, image = count_to_zarr(measuring, target, table, name, as_image, progress)
+            return count, read_back(target, image, whole.shape)
 
         def done(made: tuple[int, Sliceable]) -> str:
             count, labels = made

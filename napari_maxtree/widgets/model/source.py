@@ -9,6 +9,7 @@ from napari.components import Dims, ViewerModel
 from napari.layers import Layer
 from numpy.typing import ArrayLike
 
+from napari_maxtree.blocks.sources import as_dask
 from napari_maxtree.io.axes import channel_axis, common_spacing
 from napari_maxtree.io.layer_axes import layer_axes, layer_units
 from napari_maxtree.io.layers import RECIPE, SOURCE
@@ -40,9 +41,7 @@ def levels_of(layer: Layer) -> list[Sliceable]:
 
 def lazy(data: Sliceable) -> "dask.array.Array":
     """A Dask array, which can be cut without loading it."""
-    import dask.array
-
-    return data if isinstance(data, dask.array.Array) else dask.array.from_array(data, name=False)
+    return as_dask(data, "auto")
 
 
 def contrast_of(array: np.ndarray) -> tuple[float, float]:

@@ -1,4 +1,7 @@
-"""A recipe applied chunk by chunk to an image too large for memory."""
+"""A recipe applied chunk by chunk to an image too large for memory.
+
+A layer's own chunks suit viewing, not trees, so one that is read from a file is cut anew.
+"""
 
 import itertools
 import os
@@ -11,12 +14,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from napari_maxtree.blocks.schedulers import on_cluster, on_threads
+from napari_maxtree.blocks.sources import unwrapped
 from napari_maxtree.io import Image, split_name, write
 from napari_maxtree.measurements import write_table
 from napari_maxtree.recipe import Recipe
 from napari_maxtree.recipe.chunk_counts import check_table, check_target, count_blocks
 from napari_maxtree.recipe.chunks import apply_in_blocks
 from napari_maxtree.recipe.tables import Measuring
+from napari_maxtree.safety.arrays import Sliceable
 from napari_maxtree.widgets.model.jobs import Progress
 
 if TYPE_CHECKING:
@@ -25,15 +30,16 @@ if TYPE_CHECKING:
 
 def filter_to_zarr(
     recipe: Recipe,
-    data: "Array",
+    data: Sliceable,
     path: str | os.PathLike[str],
     as_image: Callable[["Array"], Image],
     progress: Progress,
-) -> None:
+) -> Image:
     """Write the recipe's output. Raising from `progress` leaves no file."""
-    image = as_image(apply_in_blocks(recipe, data))
+    image = as_image(apply_in_blocks(recipe, unwrapped(data)))
     with _watching(progress, 0, 0.95):  # the rest is for the coarser levels of the pyramid
         write(path, image)
+    return image
 
 
 def table_beside(labels: Path) -> Path:
@@ -51,18 +57,19 @@ def count_to_zarr(
     layer: str,
     as_image: Callable[["Array"], Image],
     progress: Progress,
-) -> tuple[int, "Array"]:
-    """Write the labels, then their table. Gives their number, and the labels on disk."""
+) -> tuple[int, Image]:
+    """Write the labels, then their table. Gives their number, and the image that was written."""
     check_target(path)
     check_table(measuring.geometry)
     with _watching(progress, 0, 0.4):
-        counted = count_blocks(measuring.data, measuring.recipe)
+        counted = count_blocks(unwrapped(measuring.data), measuring.recipe)
+    image = as_image(counted.labels)
     with _watching(progress, 0.4, 0.75):
-        counted = counted.save_as(path, as_image(counted.labels))
+        counted = counted.save_as(path, image)
     with _watching(progress, 0.8, 0.95):
         columns = replace(counted, geometry=measuring.geometry).table(measuring.others)
     write_table(table, columns | {"layer": [layer] * counted.count})
-    return counted.count, counted.labels
+    return counted.count, image
 
 
 @contextmanager
