@@ -9,13 +9,13 @@ import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from napari_maxtree.attributes import ATTRIBUTES
 from napari_maxtree.blocks.pieces import Boundary, Faces, Job, Piece
-from napari_maxtree.blocks.tasks import Chunk, join
+from napari_maxtree.blocks.tasks import Chunk, Root, join
 from napari_maxtree.kernels.accumulate import MIN, SUM
 from napari_maxtree.safety import checks
 from napari_maxtree.scheduling import grid
@@ -95,7 +95,7 @@ class Choice:
     which: str
 
     def in_chunk(
-        self, origin: tuple[int, ...], voxels: Any, root: Any
+        self, origin: tuple[int, ...], voxels: Array, root: Root
     ) -> tuple[Boundary, Candidates]:
         piece, faces = Chunk(self.job, origin).piece(checks.native(voxels), root)
         local = piece.passes.first_voxels()
@@ -144,7 +144,7 @@ def _checksum(piece: Piece) -> int:
     return zlib.crc32(piece.passes.parent.data)
 
 
-def painted(chunk: Chunk, marks: Marks, root: Any, voxels: Any) -> Array:
+def painted(chunk: Chunk, marks: Marks, root: Root, voxels: Array) -> Array:
     """A chunk's labels. It builds the tree again, which must give the same nodes."""
     piece, _ = chunk.piece(checks.native(voxels), root)
     if _checksum(piece) != marks.checksum:

@@ -1,6 +1,6 @@
 """The Dask graphs that find a frame's objects, paint their labels, and measure them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,7 +14,7 @@ from napari_maxtree.blocks import choosing
 from napari_maxtree.blocks.choosing import NO_OBJECT, Candidates, Choice, Marks, Objects
 from napari_maxtree.blocks.graph import Graph, Region
 from napari_maxtree.blocks.pieces import Faces, Job, inner_faces, joined_faces
-from napari_maxtree.blocks.tasks import Chunk
+from napari_maxtree.blocks.tasks import Chunk, Root
 from napari_maxtree.measurements.parts import (
     Cuts,
     Parts,
@@ -34,7 +34,7 @@ class Found:
     attributes: dict[str, Array]
     count: int
     marks: list[Marks]  # for each chunk, with labels from 1
-    root: Any
+    root: Root
 
 
 def find(array: da.Array, job: Job, which: str) -> Delayed:
@@ -49,7 +49,9 @@ def find(array: da.Array, job: Job, which: str) -> Delayed:
     graph.up(graph.whole, boundary, choice.merge)
     verdicts = graph.down(graph.whole, np.array([NO_OBJECT]), Candidates.handed_down)
 
-    def settled(step: str, function: Any, part: Region) -> TaskRef:
+    def settled(
+        step: str, function: Callable[[Candidates, Array], object], part: Region
+    ) -> TaskRef:
         return graph.add(graph.key(step, part), function, graph.kept(part), verdicts[part])
 
     marks = [settled("marks", Candidates.marks, part) for part in graph.chunks()]
@@ -58,7 +60,7 @@ def find(array: da.Array, job: Job, which: str) -> Delayed:
     return graph.results([last], source)[0]
 
 
-def _numbered(root: Any, chunks: int, *results: Any) -> Found:
+def _numbered(root: Root, chunks: int, *results: Any) -> Found:
     marks: Sequence[Marks] = results[:chunks]
     objects: Sequence[Objects] = results[chunks:]
     first = np.concatenate([each.first for each in objects])
@@ -118,7 +120,7 @@ def measured(results: Sequence[Parts | Cuts]) -> Parts:
 
 
 def _measure_chunk(
-    shape: tuple[int, ...], spacing: tuple[float, ...], origin: tuple[int, ...], *chunks: Any
+    shape: tuple[int, ...], spacing: tuple[float, ...], origin: tuple[int, ...], *chunks: Array
 ) -> tuple[Faces, Parts]:
     labels, *images = map(np.asarray, chunks)
     parts = measure_parts(shape, spacing, origin[-labels.ndim :], labels, images)

@@ -8,10 +8,11 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask.base import tokenize
+from dask.base import get_name_from_key, tokenize
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
+from dask.typing import Key
 
 from napari_maxtree.blocks import tasks
 from napari_maxtree.blocks.pieces import Job
@@ -20,6 +21,8 @@ from napari_maxtree.filters import residue
 from napari_maxtree.safety.checks import native_type
 
 Region = tuple[tuple[int, int], ...]  # (first, stop) in chunks, on three axes
+Function = Callable[..., object]
+Given = TaskRef | np.ndarray | None  # a verdict: that on the whole frame needs no task
 _SETTLED = ("maxtree-root-", "maxtree-all-")  # the sweeps whose results hold no voxels
 
 
@@ -29,35 +32,35 @@ class Graph:
     Were they to share the reads, Dask would hold the whole image in between.
     """
 
-    def __init__(self, array: da.Array, *settings: Any) -> None:
+    def __init__(self, array: da.Array, *settings: object) -> None:
         self.array, self.token = array, tokenize(array, *settings)
         self.edges = [np.cumsum([0, *sizes]).tolist() for sizes in array.chunks]
         self.edges[:0] = [[0, 1]] * (3 - array.ndim)
         self.whole: Region = tuple((0, len(edges) - 1) for edges in self.edges)
-        self.layer: dict[Any, Task] = {}
-        self.needs: list[Any] = []
+        self.layer: dict[Key, Task] = {}
+        self.needs: list[Delayed] = []
 
-    def key(self, step: str, region: Region) -> tuple[Any, ...]:
+    def key(self, step: str, region: Region) -> Key:
         return (f"maxtree-{step}-{self.token}", *itertools.chain(*region))
 
-    def add(self, key: Any, function: Any, *arguments: Any) -> TaskRef:
+    def add(self, key: Key, function: Function, *arguments: object) -> TaskRef:
         self.layer[key] = Task(key, function, *arguments)
         return TaskRef(key)
 
     def sweep(self, name: str, *sources: da.Array) -> HighLevelGraph:
         """The tasks added since the last sweep, as one layer."""
-        needed: list[Any] = [*sources, *self.needs]
+        needed: list[Any] = [*sources, *self.needs]  # Dask's own types fail its `DaskCollection`
         graph = HighLevelGraph.from_collections(name, self.layer, needed)
         self.layer = {}
         return graph
 
-    def results(self, tasks: list[Any], *sources: da.Array) -> list[Delayed]:
+    def results(self, tasks: list[TaskRef], *sources: da.Array) -> list[Delayed]:
         """Ends a sweep with the values of some of its tasks."""
-        name = tasks[0].key[0]
+        name = get_name_from_key(tasks[0].key)
         graph = self.sweep(name, *sources)
         return [Delayed(task.key, graph, layer=name) for task in tasks]
 
-    def read_again(self, source: da.Array, last: Any) -> da.Array:
+    def read_again(self, source: da.Array, last: TaskRef) -> da.Array:
         self.needs += self.results([last], source)
         # The verdicts of earlier filters serve again, or each filter of a chain would double all.
         return read_after(self.array, self.needs[-1], _SETTLED)
@@ -103,7 +106,7 @@ class Graph:
     def kept(self, region: Region) -> TaskRef:
         return TaskRef(self.key("kept", region))
 
-    def up(self, region: Region, of_chunk: Callable[[Region], TaskRef], merge: Any) -> TaskRef:
+    def up(self, region: Region, of_chunk: Callable[[Region], TaskRef], merge: Function) -> TaskRef:
         """A region's boundary. `merge(axis, before, after)` gives two results, as for `split`."""
         axis, halves = self.halves(region)
         if not halves:
@@ -111,7 +114,7 @@ class Graph:
         sides = [self.up(half, of_chunk, merge) for half in halves]
         return self.split(region, self.add(self.key("merge", region), merge, axis, *sides))
 
-    def down(self, region: Region, given: Any, correct: Any) -> dict[Region, Any]:
+    def down(self, region: Region, given: Given, correct: Function) -> dict[Region, Given]:
         """The verdict for each part of a region. `correct(kept, given)` gives its halves'."""
         verdicts, halves = {region: given}, self.halves(region)[1]
         if halves:
@@ -129,7 +132,7 @@ class Graph:
         return [part for part in self.regions(self.whole) if not self.halves(part)[1]]
 
 
-def _wait(*results: Any) -> None:
+def _wait(*results: object) -> None:
     """A task that only says that others have ended."""
 
 

@@ -1,6 +1,6 @@
 """A second copy of a Dask array, whose chunks are read only once some task has ended."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import dask.array as da
 from dask.base import clone_key
@@ -9,24 +9,29 @@ from dask.delayed import Delayed
 from dask.graph_manipulation import bind
 from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
 from dask.task_spec import GraphNode, Task, TaskRef
+from dask.typing import Key
 
 
-def _first(value: Any, _: Any) -> Any:
+def _first(value: object, _: object) -> object:
     return value
 
 
 class _Tasks(MaterializedLayer):
     """Dask's own `clone` does not look into `Task` objects, so their copies share the old reads."""
 
-    def clone(self, keys: set[Any], seed: Any, bind_to: Any = None) -> tuple[Layer, bool]:
+    def clone(
+        self, keys: set[Key], seed: Hashable, bind_to: Key | None = None
+    ) -> tuple[Layer, bool]:
         tasks = {k: v for k, v in self.items() if isinstance(v, GraphNode)}
         others = MaterializedLayer({k: v for k, v in self.items() if k not in tasks})
         layer, is_bound = others.clone(keys, seed, bind_to)
         copies = dict(layer)
         for old, task in tasks.items():
             key = clone_key(old, seed)
-            renamed: Any = {each: clone_key(each, seed) for each in task.dependencies & keys}
-            if renamed:
+            renamed: dict[Key, Key | GraphNode] = {
+                each: clone_key(each, seed) for each in task.dependencies & keys
+            }
+            if renamed or bind_to is None:
                 copies[key] = task.substitute(renamed, key=key)
             else:
                 copies[key], is_bound = Task(key, _first, task, TaskRef(bind_to)), True

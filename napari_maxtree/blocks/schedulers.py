@@ -5,13 +5,14 @@ write into a folder that has been cleared away.
 """
 
 import time
+from collections.abc import Mapping, Sized
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 from napari_maxtree.scheduling.team import Progress
 
 if TYPE_CHECKING:
-    from distributed import Client, Scheduler, Worker
+    from distributed import Client, Future, Scheduler, Worker
 
 _POLL_SECONDS = 0.2
 
@@ -21,7 +22,9 @@ def on_threads(progress: Progress, graph: Any, keys: Any, **options: Any) -> Any
     import dask.system
     import dask.threaded
 
-    def report(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
+    def report(
+        key: object, result: object, graph: object, state: Mapping[str, Sized], worker: int
+    ) -> None:
         left = sum(len(state[name]) for name in ("ready", "waiting", "running"))
         progress(len(state["finished"]) / (len(state["finished"]) + left))
 
@@ -48,7 +51,7 @@ def on_cluster(client: "Client", progress: Progress, graph: Any, keys: Any, **op
         raise
 
 
-def _stop(client: "Client", futures: list[Any]) -> None:
+def _stop(client: "Client", futures: list["Future"]) -> None:
     if client.status == "running":
         client.cancel(futures)
         time.sleep(_POLL_SECONDS)  # for the word to reach the workers

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from napari_maxtree.scheduling.passes import Passes
 from napari_maxtree.scheduling.team import Team
 
 Array = np.ndarray
+Root = np.floating | None  # the level that a NaN counts as; None where there can be no NaN
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,8 @@ class Chunk:
     job: Job
     origin: tuple[int, ...]  # on three axes
 
-    def piece(self, voxels: Array, root: Any) -> tuple[Piece, Faces]:
-        """The tree of native voxels, and its inner faces. `root` is what a NaN counts as."""
+    def piece(self, voxels: Array, root: Root) -> tuple[Piece, Faces]:
+        """The tree of native voxels, and its inner faces."""
         job = self.job
         if root is not None and np.isnan(voxels).any():
             voxels = frozen(np.where(np.isnan(voxels), voxels.dtype.type(root), voxels))
@@ -51,12 +52,12 @@ class Chunk:
         level, area = frozen(parts.level), frozen(parts.area)
         return Piece(passes, level, area, job.kind, job.spacing, job.shape, self.origin), faces
 
-    def boundary(self, voxels: Any, root: Any) -> Boundary:
+    def boundary(self, voxels: Array, root: Root) -> Boundary:
         piece, faces = self.piece(checks.native(voxels), root)
         piece.judge(self.job)
         return piece.boundary(faces, piece.open_nodes(faces))
 
-    def filter(self, voxels: Any, root: Any, given: Verdict | None) -> Array:
+    def filter(self, voxels: Array, root: Root, given: Verdict | None) -> Array:
         """Builds the tree again: keeping them all would take more memory than the image."""
         voxels = checks.native(voxels)
         piece, faces = self.piece(voxels, root)
@@ -69,7 +70,7 @@ class Chunk:
         return residue(voxels, out) if self.job.residue else out
 
 
-def extreme(kind: str, *arrays: Any) -> Any:
+def extreme(kind: str, *arrays: Array | np.floating) -> np.floating:
     """The level nearest the root, NaN aside unless there is nothing else."""
     pick = np.fmin if kind == "max" else np.fmax
     return pick.reduce([pick.reduce(np.asarray(array), axis=None) for array in arrays])
