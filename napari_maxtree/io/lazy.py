@@ -45,7 +45,8 @@ class _Window:
     def ndim(self) -> int:
         return len(self.shape)
 
-    def __getitem__(self, key: Any) -> np.ndarray:
+    def __getitem__(self, key: tuple[int | slice, ...]) -> np.ndarray:
+        key = (*key, *[slice(None)] * (self.ndim - len(key)))  # `fetch` needs every axis
         with blame(self.path, "cannot be read (truncated or damaged?)"):
             try:
                 return in_native_type(np.array(self.fetch(self.path, key), self.dtype, order="C"))

@@ -2,11 +2,14 @@
 
 import weakref
 from collections import Counter
+from dataclasses import replace
+from functools import partial
 
 import dask
 import dask.array as da
 import numpy as np
 import pytest
+import tifffile
 import zarr
 from dask.core import flatten, get_deps
 from dask.utils import key_split
@@ -102,6 +105,25 @@ def test_frames_channels_colours_and_chains_from_a_file(axes, shape, settings, e
     np.testing.assert_array_equal(apply_in_blocks(recipe, lazy), recipe.apply(image), strict=True)
     counted = mt.count_blocks(lazy, recipe).save(tmp_path / "labels.zarr")
     assert_same_table(counted.table(), recipe.run(image, ["table"])["table"])
+
+
+def as_slices(path, image):
+    path.mkdir()
+    for number, plane in enumerate(image):
+        tifffile.imwrite(path / f"{number}.tif", plane)
+
+
+@pytest.mark.parametrize("shape", [(2, 11, 14), (2, 11, 14, 3)], ids=["grey", "colour"])
+@pytest.mark.parametrize(
+    ("name", "save"),
+    [("a.tif", partial(tifffile.imwrite, compression="zlib")), ("slices", as_slices)],
+)
+def test_boxes_of_a_plane_from_files_that_are_decoded(name, save, shape, tmp_path):
+    save(tmp_path / name, noise(shape))
+    lazy, image = (mt.read(tmp_path / name, lazy=lazy, quiet=True) for lazy in (True, False))
+    recipe = RECIPE.changed(slice_by_slice=True)
+    for each in (lazy, replace(lazy, data=unwrapped(lazy.data))):
+        np.testing.assert_array_equal(apply_in_blocks(recipe, each), recipe.apply(image))
 
 
 def test_a_stored_image_is_read_once_a_pass_in_boxes_that_are_not_held(tmp_path):
