@@ -59,6 +59,10 @@ def test_a_task_that_finds_objects_leaves_the_image_in_sight(user):
     layer = user.viewer.add_image(CONES)
     user.choose("task", "count")
     assert layer.visible and user.outlines.visible and not user.live.visible
+    assert user.viewer.layers.selection.active is layer  # or hovering would give no value
+    user.click_image(30, 15)
+    assert user.state.objects.selection is not None
+    assert user.viewer.layers.selection.active is layer
 
 
 def test_corrections_touch_one_object_survive_the_slider_and_are_saved(user, cones, tmp_path):

@@ -118,12 +118,13 @@ class Outlines:
             **placement,
         )
         TRANSIENT.add(layer)
-        self._drawing = Drawing(viewer, layer, self._explorer.jobs.post, partial(_sketch, layer))
+        drawing = Drawing(viewer, layer, self._explorer.jobs.post, partial(_sketch, layer))
         self._links.wrap(layer, "get_value", partial(_value, layer))
         self._links.add(source.layer.events, "translate rotate shear affine", self._move)
         viewer.layers.append(layer)
         layer.visible = True
         viewer.layers.selection = chosen
+        self._drawing = drawing  # last, or `Flip` would act while napari has the new layer active
 
     def _put(self, drawing: Drawing[LendingArray], data: np.ndarray) -> None:
         drawing.hold(_lending(data))
