@@ -1,7 +1,6 @@
 """Finishes one frame's objects again and again, and spares those that have not changed."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,27 +11,12 @@ from napari_maxtree.scheduling.team import Team
 Array = np.ndarray
 
 
-class Finished(NamedTuple):
-    """What a list of finishes made of a tree's labelled nodes."""
-
-    nodes: Array
-    finish: tuple[Finish, ...]
-    labels: Array
-    stretches: Stretches  # of the labels
-
-    def is_of(self, nodes: Array, finish: tuple[Finish, ...]) -> bool:
-        return finish == self.finish and (nodes is self.nodes or np.array_equal(nodes, self.nodes))
-
-
 class Finisher:
     """Its results are exactly those of `Finish.apply`. Thread-safe, if no one writes to them."""
 
     def __init__(self, frame: Array, spacing: Sequence[float], kind: str) -> None:
         self._frame, self._spacing, self._kind = frame, spacing, kind
         self._last: tuple[Finish, Array, Array] | None = None
-        # Noted by callers: what was last asked of the frame's tree, and the labels of its nodes.
-        self.chosen: tuple[object, Array] | None = None
-        self.latest: Finished | None = None
 
     def apply(self, finish: Finish, labels: Array, team: Team) -> Array:
         """For int32 labels without large gaps."""

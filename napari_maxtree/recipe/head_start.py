@@ -11,26 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_maxtree.filters.steps import Step
-from napari_maxtree.objects.finisher import Finisher
-from napari_maxtree.tree import Tree
-
-
-class Ready(NamedTuple):
-    """One frame, ready to have its objects found."""
-
-    tree: Tree
-    frame: np.ndarray  # as the steps have left it
-    finisher: Finisher
-
-    @classmethod
-    def of(cls, tree: Tree, frame: np.ndarray) -> "Ready":
-        return cls(tree, frame, Finisher(frame, tree.spacing, tree.kind))
+from napari_maxtree.recipe.finder import Finder
 
 
 class Offer(NamedTuple):
     source: np.ndarray  # a copy, since its owner may change it
     steps: tuple[Step, ...]
-    ready: Ready
+    finder: Finder
 
     def is_made_from(self, source: np.ndarray) -> bool:
         mine = self.source
@@ -42,9 +29,9 @@ class Offer(NamedTuple):
 _offers: deque[Offer] = deque(maxlen=1)
 
 
-def offer(source: np.ndarray, steps: Sequence[Step], ready: Ready) -> None:
-    """`ready` has the plain tree, without a mask, of what the steps make of the source."""
-    _offers.append(Offer(source.copy(), tuple(steps), ready))
+def offer(source: np.ndarray, steps: Sequence[Step], finder: Finder) -> None:
+    """`finder` has the plain tree, without a mask, of what the steps make of the source."""
+    _offers.append(Offer(source.copy(), tuple(steps), finder))
 
 
 def take() -> Offer | None:

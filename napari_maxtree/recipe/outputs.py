@@ -8,13 +8,11 @@ import numpy as np
 from napari_maxtree.filters import residue
 from napari_maxtree.filters.masks import connectivity_mask
 from napari_maxtree.objects.corrections import corrected
-from napari_maxtree.objects.finisher import Finished, Finisher
 from napari_maxtree.objects.stretches import Stretches
 from napari_maxtree.recipe.criteria import Criterion
-from napari_maxtree.recipe.labelling import LABELLINGS, Candidates, passing
+from napari_maxtree.recipe.finder import Finder
 from napari_maxtree.recipe.marks import Marks, centred_in, touched
 from napari_maxtree.recipe.settings import Settings
-from napari_maxtree.recipe.shares import share
 from napari_maxtree.safety import values as check
 from napari_maxtree.safety.checks import bounds
 from napari_maxtree.scheduling.team import Progress, Team
@@ -68,18 +66,15 @@ class Outputs:
     def __init__(
         self,
         recipe: Settings,
-        tree: Tree,
-        frame: np.ndarray,
+        finder: Finder,
         workers: int | None = None,
         progress: Progress | None = None,
         marks: Marks | None = None,
-        finisher: Finisher | None = None,
     ) -> None:
-        self.recipe, self.tree, self.frame, self.marks = recipe, tree, frame, marks or Marks()
+        self.recipe, self.finder, self.marks = recipe, finder, marks or Marks()
+        self.tree, self.frame = finder.tree, finder.frame
         self._workers, self._progress = workers, progress
-        self._finisher = finisher or Finisher(frame, tree.spacing, tree.kind)
         self._made: dict[str, np.ndarray] = {}
-        self._earlier: dict[str, np.ndarray] = {}
         self._lock = threading.RLock()
 
     def __getitem__(self, output: str) -> np.ndarray:
@@ -87,18 +82,6 @@ class Outputs:
             if output not in self._made:
                 self._made[output] = getattr(self, f"_{output}")()
             return self._made[output]
-
-    def reuse(self, earlier: "Outputs") -> None:
-        """Take over the finished objects, if only size limits, region or corrections differ.
-
-        Otherwise, those that turn out to be the same are still not split again, and labels that
-        turn out to be the same are the very same array.
-        """
-        if earlier.tree is not self.tree:
-            return
-        made, self._finisher = dict(earlier._made), earlier._finisher
-        if {"numbers", "labels"} <= made.keys() and not earlier.marks.corrections:
-            self._earlier = {name: made[name] for name in ("finished", "numbers", "labels")}
 
     def criterion(self) -> tuple[str | np.ndarray, float | None, float | None]:
         """As `Recipe.criterion`, but only what is connected to the seed passes."""
@@ -144,56 +127,26 @@ class Outputs:
 
     def _nodes(self) -> np.ndarray:
         """The label of each node, before any finishing."""
-        recipe, tree, sizes = self.recipe, self.tree, self._size_limits()
+        recipe, sizes = self.recipe, self._size_limits()
         criteria = [each for each in recipe.criteria if each not in sizes]
         seed = None if recipe.whole_objects else self.marks.seed
-        peaks = recipe.most_prominent, recipe.prominence
-        question = criteria, peaks, recipe.rule, recipe.score, recipe.labels
-        if seed is None and (chosen := self._finisher.chosen) and chosen[0] == question:
-            return chosen[1]
-        passes = passing(tree, criteria, *peaks)
-        if seed is not None:
-            passes = tree.connected_to(seed, passes)
-        candidates = Candidates(tree, passes, criteria, recipe.rule, recipe.score)
-        nodes = LABELLINGS[recipe.labels].choose(candidates)
-        if seed is None:
-            self._finisher.chosen = question, nodes
-        return nodes
-
-    def _finished(self) -> np.ndarray:
-        nodes, finish, latest = self["nodes"], tuple(self.recipe.finish), self._finisher.latest
-        is_final = not (finish or self.recipe.whole_objects)  # and so the caller's own array
-        if latest and not is_final and latest.is_of(nodes, finish):
-            return latest.labels
-        labels = self.tree.paint(nodes)
-        for at, each in enumerate(finish):
-            part = share(self._progress, at / len(finish), (at + 1) / len(finish))
-            with Team(self._workers, part) as team:
-                labels = self._finisher.apply(each, labels, team)
-        if not is_final:
-            with Team(self._workers) as team:
-                self._finisher.latest = Finished(nodes, finish, labels, Stretches.of(team, labels))
-        return labels
+        return self.finder.nodes(recipe, criteria, seed)
 
     def _labels(self) -> np.ndarray:
-        labels, marks, recipe = self["finished"], self.marks, self.recipe
-        latest, earlier, self._earlier = self._finisher.latest, self._earlier, {}
+        nodes, marks, recipe = self["nodes"], self.marks, self.recipe
         with Team(self._workers) as team:
             if recipe.finish or recipe.whole_objects or marks.region is not None:
-                is_latest = latest is not None and latest.labels is labels
-                stretches = latest.stretches if latest and is_latest else Stretches.of(team, labels)
-                kept = _sized(stretches, self._size_limits(), self.tree.spacing)
+                finish = tuple(recipe.finish)
+                done = self.finder.finished(nodes, finish, self._workers, self._progress)
+                kept = _sized(done.stretches, self._size_limits(), self.tree.spacing)
                 if marks.region is not None:
-                    kept &= centred_in(labels, marks.region)
+                    kept &= centred_in(done.labels, marks.region)
                 if marks.seed is not None and recipe.whole_objects:
-                    kept &= touched(labels, marks.seed)
-                numbers = self._made["numbers"] = _numbers(kept)
-                if earlier.get("finished") is labels and np.array_equal(
-                    earlier["numbers"], numbers
-                ):
-                    labels = earlier["labels"]
-                else:
-                    labels = stretches.painted(team, numbers[stretches.labels])
+                    kept &= touched(done.labels, marks.seed)
+                self._made["numbers"] = _numbers(kept)
+                labels = self.finder.numbered(done.stretches, self._made["numbers"], team)
+            else:
+                labels = self.tree.paint(nodes)
             if marks.corrections:
                 labels, is_changed = corrected(labels, marks.corrections)
                 stretches = Stretches.of(team, labels)

@@ -9,9 +9,9 @@ import numpy as np
 from napari_maxtree.io.axes import as_image
 from napari_maxtree.measurements import Table, joined
 from napari_maxtree.recipe import head_start
+from napari_maxtree.recipe.finder import Finder
 from napari_maxtree.recipe.fitting import frames_of, matched, picked, throughout, with_categories
 from napari_maxtree.recipe.frames import Frames, Index
-from napari_maxtree.recipe.head_start import Ready
 from napari_maxtree.recipe.marks import Marks
 from napari_maxtree.recipe.outputs import Outputs, build_tree, spacing_of
 from napari_maxtree.recipe.settings import OUTPUTS, Settings
@@ -50,30 +50,30 @@ def built(
     index: Index,
     workers: int | None,
     progress: Progress | None,
-) -> Ready:
+) -> Finder:
     """One frame's tree, and the frame as the steps have left it."""
-    if (ready := _offered(recipe, stage, frames, index)) and workers is None:
+    if (finder := _offered(recipe, stage, frames, index)) and workers is None:
         if progress:
             progress(1.0)
-        return ready
+        return finder
     begin = len(stage.steps) / (len(stage.steps) + 1)
     frame = stage.read(frames, index, share(progress, 0, begin))
     mask = stage.mask_of(recipe, frames, index)
-    return Ready.of(build_tree(recipe, frame, mask, workers, share(progress, begin, 1)), frame)
+    return Finder(build_tree(recipe, frame, mask, workers, share(progress, begin, 1)), frame)
 
 
-def _offered(recipe: Settings, stage: Stage, frames: Frames, index: Index) -> Ready | None:
+def _offered(recipe: Settings, stage: Stage, frames: Frames, index: Index) -> Finder | None:
     """What a task has just made in being fitted, if all that went into it is the same."""
     offer = head_start.take()
     if offer is None or recipe.mask != "none" or recipe.categories:
         return None
-    tree, spacing = offer.ready.tree, spacing_of(recipe, len(frames.spatial))
+    tree, spacing = offer.finder.tree, spacing_of(recipe, len(frames.spatial))
     if (recipe.kind, recipe.connectivity, spacing) != (tree.kind, tree.connectivity, tree.spacing):
         return None
     links = [Link(step, frames, spacing, tree.kind) for step in offer.steps]
     if [each.link for each in stage.steps] != links:
         return None
-    return offer.ready if offer.is_made_from(stage.origin.read(frames, index)) else None
+    return offer.finder if offer.is_made_from(stage.origin.read(frames, index)) else None
 
 
 def tree_of_frame(
@@ -117,8 +117,8 @@ def run(
 
     def outputs_of(index: Index, part: Progress | None) -> Outputs:
         marks = Marks.of(frames, index, seed, region)
-        tree, frame, finisher = built(recipe, stage, frames, index, workers, share(part, 0, 0.8))
-        return Outputs(recipe, tree, frame, workers, share(part, 0.8, 0.95), marks, finisher)
+        finder = built(recipe, stage, frames, index, workers, share(part, 0, 0.8))
+        return Outputs(recipe, finder, workers, share(part, 0.8, 0.95), marks)
 
     measuring = Measuring(recipe, data, frames, known, others, workers)
     return gathered(outputs, outputs_of, measuring, channel, progress)

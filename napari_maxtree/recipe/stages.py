@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_maxtree.filters.steps import Step
+from napari_maxtree.recipe.finder import Finder
 from napari_maxtree.recipe.fitting import explicit
 from napari_maxtree.recipe.frames import Frames, Index
 from napari_maxtree.recipe.outputs import Outputs, build_tree, output_type, spacing_of
@@ -115,7 +116,8 @@ class Stepped(Stage):
                 return link.step.apply(frame, link.spacing, link.kind, team)
         mask = self.mask_of(link.step, link.frames, index)
         tree = build_tree(link.step, frame, mask, workers, share(progress, 0, 0.8))
-        return Outputs(link.step, tree, frame, workers, share(progress, 0.8, 1))[link.step.output]
+        made = Outputs(link.step, Finder(tree, frame), workers, share(progress, 0.8, 1))
+        return made[link.step.output]
 
     def _counted_on(self, index: Index, frame: np.ndarray, progress: Progress | None) -> np.ndarray:
         """Labels count on from frame to frame, so they need the counts of all earlier ones."""

@@ -58,7 +58,7 @@ def test_an_image_changed_in_place_gets_its_own_tree(image):
 
 def test_the_tree_is_let_go_by_the_next_run_of_any_recipe(image):
     mt.suggest("count", image)
-    tree = weakref.ref(head_start._offers[0].ready.tree)
+    tree = weakref.ref(head_start._offers[0].finder.tree)
     mt.Recipe().run(image[:5], ["filtered"], workers=1)
     gc.collect()
     assert tree() is None
@@ -92,7 +92,7 @@ def test_other_choices_on_the_fitted_tree_get_their_own_objects(image, settings)
 
 
 def test_a_change_that_changes_no_object_gives_the_very_same_labels(image):
-    recipe, ready = mt.suggest("count", image), head_start.take().ready
+    recipe, finder = mt.suggest("count", image), head_start.take().finder
     distinct, smallest = recipe.criteria
     made = []
     for low, size in ((0, 0), (1e-6, 1), (1e-6, 200)):
@@ -100,8 +100,7 @@ def test_a_change_that_changes_no_object_gives_the_very_same_labels(image):
             mt.Criterion("distinctness", distinct.low + low),
             mt.Criterion("area", smallest.low + size),
         ]
-        made.append(outputs.Outputs(recipe.changed(criteria=criteria), ready.tree, ready.frame))
-        made[-1].reuse(made[max(len(made) - 2, 0)])
+        made.append(outputs.Outputs(recipe.changed(criteria=criteria), finder))
         np.testing.assert_equal(
             made[-1]["labels"], made[-1].recipe.run(image, ["labels"])["labels"]
         )

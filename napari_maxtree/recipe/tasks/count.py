@@ -10,13 +10,11 @@ from napari_maxtree.attributes import label_perimeters, roundness
 from napari_maxtree.filters.rescaling import TOP
 from napari_maxtree.filters.steps import Smooth
 from napari_maxtree.objects import FillHoles, Finish, Split
-from napari_maxtree.objects.finisher import Finished
 from napari_maxtree.objects.stretches import Stretches
 from napari_maxtree.recipe.core import Recipe
 from napari_maxtree.recipe.criteria import Criterion
-from napari_maxtree.recipe.head_start import Ready
+from napari_maxtree.recipe.finder import Finder, Finished
 from napari_maxtree.recipe.labelling import passing
-from napari_maxtree.recipe.outputs import Outputs
 from napari_maxtree.recipe.tasks import survey
 from napari_maxtree.recipe.tasks.survey import Look, Survey, weighted_median
 from napari_maxtree.recipe.tasks.tally import Tally
@@ -114,9 +112,8 @@ def _smallest(typical_area: float) -> Criterion:
     return Criterion("area", max(int(rounded(_SMALLEST * typical_area, 2)), _SPECK))
 
 
-def _chosen(criteria: list[Criterion], ready: Ready) -> np.ndarray:
-    recipe = Recipe(criteria, labels="best", score=_SCORE)
-    return Outputs(recipe, ready.tree, ready.frame, finisher=ready.finisher)["nodes"]
+def _chosen(criteria: list[Criterion], finder: Finder) -> np.ndarray:
+    return finder.nodes(Recipe(labels="best", score=_SCORE), criteria, None)
 
 
 def _below_tissue(blobs: Blobs, distinct: Criterion, numbers: np.ndarray) -> list[Criterion]:
@@ -129,35 +126,35 @@ def _below_tissue(blobs: Blobs, distinct: Criterion, numbers: np.ndarray) -> lis
     ):
         return []
     limit = Criterion("box_size", None, rounded(_TISSUE * blobs.area * math.prod(tree.spacing), 2))
-    is_object = _chosen([distinct, limit], blobs.look.ready) > 0
+    is_object = _chosen([distinct, limit], blobs.look.finder) > 0
     outermost = is_object & ~is_object[tree.parent] & (numbers == numbers[giant])
     return [limit] if 3 * area[outermost].sum() > area[giant] else []
 
 
-def _finishing(nodes: np.ndarray, labels: np.ndarray, ready: Ready, team: Team) -> Finished:
+def _finishing(labels: np.ndarray, finder: Finder, team: Team) -> Finished:
     """By the finishes that leave clearly the rounder objects. No stretch crosses two `labels`.
 
     Holes may lie in the objects, or between those of a clump, where they show its necks.
     """
-    tree, fill = ready.tree, FillHoles()
+    tree, fill = finder.tree, FillHoles()
 
     def finished(finish: tuple[Finish, Finish], done: np.ndarray) -> Finished:
-        return Finished(nodes, finish, done, Stretches.of(team, done, labels))
+        return Finished(finish, done, Stretches.of(team, done, labels))
 
     def mean_roundness(done: Finished) -> float:
         areas, around = done.stretches.totals()[1:], label_perimeters(done.labels, tree.spacing)[1:]
         shapes = roundness(areas * math.prod(tree.spacing), around, tree.ndim)
         return float(np.average(shapes, weights=areas))
 
-    filled = fill.apply(labels, ready.frame, team=team)
-    usual = finished((fill, _SPLIT), ready.finisher.apply(_SPLIT, filled, team))
+    filled = fill.apply(labels, finder.frame, team=team)
+    usual = finished((fill, _SPLIT), finder.finisher.apply(_SPLIT, filled, team))
     # The order matters only to objects with holes, and a few cannot change the mean enough.
     owners, lengths = usual.stretches.read(filled), np.diff(usual.stretches.bounds)
     areas, holes = np.bincount(owners, lengths), owners[usual.stretches.read(labels) != owners]
     if tree.ndim == 1 or 20 * areas[np.unique(holes)].sum() <= areas[1:].sum():
         return usual
-    parts = copy(ready.finisher).apply(_SPLIT, labels, team)
-    other = finished((_SPLIT, fill), fill.apply(parts, ready.frame, team=team))
+    parts = copy(finder.finisher).apply(_SPLIT, labels, team)
+    other = finished((_SPLIT, fill), fill.apply(parts, finder.frame, team=team))
     first, second = team.map(mean_roundness, [usual, other])
     return other if second > 1.1 * first else usual
 
@@ -178,15 +175,16 @@ def _note(blobs: Blobs, found: bool | np.bool_) -> str:
 
 def _count(sample: Sample) -> Suggestion:
     blobs = _typical(sample)
-    ready, distinct = blobs.look.ready, Criterion("distinctness", rounded(blobs.faintest, 2))
-    tree, numbers = ready.tree, _chosen([distinct], ready)
+    finder, distinct = blobs.look.finder, Criterion("distinctness", rounded(blobs.faintest, 2))
+    tree, numbers = finder.tree, _chosen([distinct], finder)
     if limits := _below_tissue(blobs, distinct, numbers):
-        numbers = _chosen([distinct, *limits], ready)
+        numbers = _chosen([distinct, *limits], finder)
     nodes = np.flatnonzero(numbers != numbers.take(tree.parent))
     whole, clarity = tree.paint(numbers), np.zeros(nodes.size + 1)
     clarity[numbers[nodes]] = _clarity(tree, nodes)
     with Team() as team:
-        ready.finisher.latest = done = _finishing(numbers, whole, ready, team)
+        done = _finishing(whole, finder, team)
+    finder.remember(numbers, done)
     # The size comes from finished objects, since a blob may be a clump or a spot in a nucleus.
     parts = done.stretches
     areas, totals = parts.totals()[1:], parts.totals(clarity[parts.read(whole)])[1:]

@@ -10,6 +10,7 @@ from napari_maxtree.filters.boxes import box_filter
 from napari_maxtree.filters.rescaling import TOP
 from napari_maxtree.filters.steps import Despike, Rescale, Smooth
 from napari_maxtree.recipe import head_start
+from napari_maxtree.recipe.finder import Finder
 from napari_maxtree.recipe.shares import share
 from napari_maxtree.recipe.tasks import estimates
 from napari_maxtree.recipe.tasks.excerpt import busiest
@@ -97,13 +98,13 @@ class Look:
         return self.steps[-1].precision or 1
 
     @cached_property
-    def ready(self) -> head_start.Ready:
-        return head_start.Ready.of(self.tree, self.frame)
+    def finder(self) -> Finder:
+        return Finder(self.tree, self.frame)
 
     def offer(self, sample: Sample) -> None:
         """Spare the next run this work, if the window is the sample's whole frame."""
         if self.frame.shape == sample.frame.shape:
-            head_start.offer(sample.frame, self.steps, self.ready)
+            head_start.offer(sample.frame, self.steps, self.finder)
 
 
 @dataclass(frozen=True, eq=False)

@@ -80,13 +80,11 @@ class Result:
     def outputs(self, index: Index, built: Built) -> Outputs:
         """Shared by all that look at one frame, so that its objects are found once."""
         with self._lock:
-            last = self._outputs
-            if last is None or last.tree is not built.tree or self._inherited:
-                marks, finisher = self.marked.of(index), built.take_finisher()
-                made = Outputs(self.recipe, built.tree, built.frame, marks=marks, finisher=finisher)
-                if last is not None:
-                    made.reuse(last)
-                last, self._outputs, self._inherited = made, made, False
+            last = self._outputs if self._outputs and self._outputs.tree is built.tree else None
+            if last is None or self._inherited:
+                finder = last.finder if last else built.take_finder()
+                last = self._outputs = Outputs(self.recipe, finder, marks=self.marked.of(index))
+                self._inherited = False
             return last
 
     def _box(self, key: Any) -> tuple[slice, ...] | None:

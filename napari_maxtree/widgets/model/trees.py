@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from napari_maxtree.objects.finisher import Finisher
 from napari_maxtree.recipe import Recipe
+from napari_maxtree.recipe.finder import Finder
 from napari_maxtree.recipe.frames import Index
 from napari_maxtree.recipe.running import built as build_frame
 from napari_maxtree.recipe.stages import Run, Stage, prepared
@@ -36,12 +36,12 @@ class Built:
     frame: np.ndarray  # as the steps have left it
     seconds: float | None  # None if it was loaded
     # With what fitting a task has finished. The first result takes it, as it will hold labels.
-    finishers: list[Finisher] = field(default_factory=list)
+    finders: list[Finder] = field(default_factory=list)
 
-    def take_finisher(self) -> Finisher | None:
+    def take_finder(self) -> Finder:
         with suppress(IndexError):
-            return self.finishers.pop()
-        return None
+            return self.finders.pop()
+        return Finder(self.tree, self.frame)
 
     @property
     def nbytes(self) -> int:
@@ -91,10 +91,8 @@ class Trees:
             if built := self.peek(index):
                 return built
             began = time.perf_counter()
-            tree, frame, finisher = build_frame(
-                self.settings, self.stage, self.frames, index, None, progress
-            )
-            built = Built(tree, frame, time.perf_counter() - began, [finisher])
+            finder = build_frame(self.settings, self.stage, self.frames, index, None, progress)
+            built = Built(finder.tree, finder.frame, time.perf_counter() - began, [finder])
             self.put(index, built)
             return built
 
