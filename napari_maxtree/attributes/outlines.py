@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from napari_maxtree.attributes import crofton
-from napari_maxtree.attributes.quantities import Quantities, kept
+from napari_maxtree.attributes.quantities import Quantities
 from napari_maxtree.kernels import outline
 from napari_maxtree.kernels.accumulate import SUM, fold
 from napari_maxtree.safety.checks import frozen
@@ -101,7 +101,6 @@ def _grain(rungs: Array, node_map: Array) -> float:
     return math.ldexp(1.0, max(math.frexp(typical)[1] - 24, -1000))
 
 
-@kept
 def edge_contrast(quantities: Quantities) -> Array:
     """The mean fall across the faces between a node and the rest of the image."""
     rungs = quantities.rungs()

@@ -1,8 +1,8 @@
 """The quantities that attributes and rules are made from."""
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import wraps
 
 import numpy as np
 
@@ -38,8 +38,15 @@ class Quantities:
     kind: str
     spacing: tuple[float, ...]
     shape: tuple[int, ...]  # of the whole image
-    # What several attributes are made from, by name; see `kept`.
-    known: dict[str | int, Array] = field(default_factory=dict, init=False, repr=False)
+    known: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
+    _locks: dict[str, threading.Lock] = field(default_factory=dict, init=False, repr=False)
+
+    def once(self, name: str, formula: "Formula") -> Array:
+        """Computed on first use, then `known`. An attribute goes by its name in the table."""
+        with self._locks.setdefault(name, threading.Lock()):
+            if name not in self.known:
+                self.known[name] = frozen(formula(self))
+            return self.known[name]
 
     def all_of(self, formulas: list["Formula"]) -> list[Array]:
         """A small image has too few blocks to share out, so there each formula gets a thread."""
@@ -47,7 +54,7 @@ class Quantities:
         if passes.node_map.size > SPAN:
             return [formula(self) for formula in formulas]
         alone = replace(self, passes=replace(passes, bounds=passes.bounds[-1:], workers=1))
-        alone.known = self.known
+        alone.known, alone._locks = self.known, self._locks
         # On the smallest, threads would only wait for each other to free the interpreter.
         with Team(passes.workers if passes.node_map.size > SPAN // 4 else 1) as team:
             return team.map(lambda formula: formula(alone), formulas)
@@ -78,8 +85,6 @@ class Quantities:
         return self.passes.sum_children(self.climb(name, weights, SUM))
 
     def shape_attribute(self, attribute: int) -> Array:
-        if attribute in self.known:
-            return self.known[attribute]
         layout = moments.layout_for(attribute, self.shape)
         return self.sums(
             layout, lambda rows: moments.measure(rows, attribute, layout, self.spacing)
@@ -172,15 +177,3 @@ class Quantities:
 
 
 Formula = Callable[[Quantities], Array]
-
-
-def kept(formula: Formula) -> Formula:
-    """For what several attributes are made from: it is computed once, and goes with its tree."""
-
-    @wraps(formula)
-    def recall(quantities: Quantities) -> Array:
-        if formula.__name__ not in quantities.known:
-            quantities.known[formula.__name__] = frozen(formula(quantities))
-        return quantities.known[formula.__name__]
-
-    return recall

@@ -171,7 +171,7 @@ _TABLE = (
         ("Height (contrast)",),
         "grey levels",
         "How far the structure's peak stands out from its surroundings.",
-        scores.height,
+        Quantities.height,
         increasing=True,
     ),
     Attribute(
@@ -195,7 +195,7 @@ _TABLE = (
         ("Stability",),
         "grey levels",
         "Over how many grey levels the structure keeps about the same size.",
-        scores.stability,
+        Quantities.stability,
         in_chunks=False,
     ),
     Attribute(

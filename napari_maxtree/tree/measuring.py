@@ -1,6 +1,5 @@
 """The part of `Tree` that holds the nodes and measures them."""
 
-import threading
 from collections.abc import Callable
 from functools import partial
 
@@ -39,8 +38,7 @@ class Measuring:
         self._quantities = (CategoryQuantities if contents.categories else Quantities)(
             self._passes, level, area, contents.kind, contents.spacing, self.shape
         )
-        self._cache: dict[str, Array] = {}
-        self._locks: dict[str, threading.Lock] = {}
+        self._once = self._quantities.once
 
     @property
     def parent(self) -> Array:
@@ -105,14 +103,9 @@ class Measuring:
     @property
     def nbytes(self) -> int:
         """The memory that the tree holds, with the attributes computed so far."""
-        held = [*self._contents.parts[:4], self._contents.original, *list(self._cache.values())]
+        known = list(self._quantities.known.values())
+        held = [*self._contents.parts[:4], self._contents.original, *known]
         return sum(array.nbytes for array in held if array is not None)
-
-    def _once(self, name: str, compute: Callable[[], Array]) -> Array:
-        with self._locks.setdefault(name, threading.Lock()):
-            if name not in self._cache:
-                self._cache[name] = frozen(compute())
-            return self._cache[name]
 
     def _per_node(self, values: ArrayLike, what: str) -> Array:
         array = np.asarray(values)
@@ -143,8 +136,8 @@ class Measuring:
         """
         entry = attributes.find(name, self.ndim)
         if name == "area":
-            return self._once(name, lambda: self._passes.each(_widened, self._quantities.area))
-        return self._once(name, lambda: entry.compute(self._quantities))
+            return self._once(name, lambda own: own.passes.each(_widened, own.area))
+        return self._once(name, entry.compute)
 
     def centroid(self) -> Array:
         """Each node's centre, in voxels.
@@ -160,7 +153,7 @@ class Measuring:
         """
         layout = moments.layout_for(INERTIA, self.shape)
         finish = partial(moments.centroids, ndim=self.ndim)
-        return self._once("centroid", lambda: self._quantities.sums(layout, finish))
+        return self._once("centroid", lambda own: own.sums(layout, finish))
 
     def bounding_box(self) -> Array:
         """Each node's upright box.
@@ -176,7 +169,7 @@ class Measuring:
         [[1, 1], [2, 3]]
         """
         finish = partial(moments.boxes, ndim=self.ndim)
-        return self._once("bounding_box", lambda: self._quantities.sums(moments.BOX, finish))
+        return self._once("bounding_box", lambda own: own.sums(moments.BOX, finish))
 
     def first_voxel(self) -> Array:
         """Each node's first voxel in C order. Unlike node numbers, it is the same in every build.
@@ -191,7 +184,7 @@ class Measuring:
         >>> mt.build(np.array([0, 3, 3, 5])).first_voxel()
         array([0, 1, 3], dtype=int32)
         """
-        return self._once("first_voxel", self._passes.first_voxels)
+        return self._once("first_voxel", lambda own: own.passes.first_voxels())
 
     def accumulate(self, values: ArrayLike, operation: str = "sum") -> Array:
         """Reduce per-voxel values over each node.
