@@ -108,6 +108,12 @@ class Quantities:
         peak = self.climb("peak", rungs, MAX)
         return self.passes.each(lambda p, up: distance(p, rungs[up]), peak, self.passes.parent)
 
+    def relative_height(self) -> Array:
+        def share(height: Array, peak: Array) -> Array:
+            return np.where(height == 0, 0.0, np.fmin(height / np.abs(peak.astype(float)), 1))
+
+        return self.passes.each(share, self.height(), self.peak())
+
     def contrast(self) -> Array:
         rungs = self.rungs()
         return self.passes.each(distance, self.climb("peak", rungs, MAX), rungs)

@@ -175,6 +175,14 @@ _TABLE = (
         increasing=True,
     ),
     Attribute(
+        "relative_height",
+        ("Relative height",),
+        "",
+        "The height as a share of the peak's value, up to 1: for images whose background is 0.",
+        Quantities.relative_height,
+        logarithmic=False,
+    ),
+    Attribute(
         "contrast",
         ("Inner contrast",),
         "grey levels",

@@ -68,6 +68,11 @@ def peak(tree, node):
     return (max if tree.sign > 0 else min)(tree.image.flat[voxel] for voxel in node.voxels)
 
 
+def relative_height(tree, node):
+    height, top = tree.attribute(node, "height"), abs(float(peak(tree, node)))
+    return height and (1 if height >= top else height / top)
+
+
 def contrast(tree, node):
     return float(abs(tree.exact(peak(tree, node)) - tree.exact(node.level)))
 
@@ -115,7 +120,7 @@ def significance(tree, node):
     return max(max(above) / noise, power + offset)
 
 
-_OF_LEVELS = (stability, peak, contrast, on_border, significance)
+_OF_LEVELS = (stability, peak, relative_height, contrast, on_border, significance)
 _OF_OUTLINES = (perimeter, roundness, edge_contrast, distinctness, objectness)
 DEFINITIONS = {f.__name__: f for f in (*_OF_OUTLINES, *_OF_LEVELS)}
 

@@ -192,6 +192,19 @@ def test_spots_of_unlike_brightness_on_cells_and_in_pairs():
     assert_one_label_each(labels_of("spots", image), centres)
 
 
+def test_a_large_or_saturated_spot_among_small_ones_is_one_whole_spot():
+    small, large = CENTRES[4:], np.zeros(SHAPE)
+    for (y, x), height, length in zip(
+        CENTRES[:4], (900, 1500, 500, 300), (3, 4, 4, 3), strict=True
+    ):
+        large += height * np.exp(-((Y - y) ** 2) / 8 - (X - x) ** 2 / (2 * length**2))
+    clean = points(SHAPE, small, 1.2, 150) + large
+    labels = labels_of("spots", np.minimum(noisy(clean), 500))
+    assert_one_label_each(labels)
+    assert np.mean(labels[large > 300] > 0) > 0.95
+    assert not mt.suggest("spots", drawing("spots")).finish
+
+
 def test_a_bright_fibre_does_not_hide_faint_spots():
     rng = np.random.default_rng(3)
     spots = noisy(points(SHAPE, rng.integers(SHAPE, size=(400, 2)), 1.4, rng.exponential(25, 400)))

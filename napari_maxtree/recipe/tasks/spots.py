@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_maxtree.filters.boxes import box_filter
 from napari_maxtree.filters.steps import BandPass
+from napari_maxtree.objects import FillHoles
 from napari_maxtree.recipe.core import Recipe
 from napari_maxtree.recipe.criteria import Criterion
 from napari_maxtree.recipe.tasks.excerpt import FAINTEST, Excerpt
@@ -15,6 +16,9 @@ from napari_maxtree.scheduling.team import Team
 
 _SIGMAS = (0.7, 1.0, 1.4, 2.0, 2.8, 4.0, 5.6)
 _FALSE_SHARE = 0.02  # where spots are many, so many peaks of the noise may come with them
+# Between two spots, as a share of the lower peak. The band-pass ripples along the rim of a large or
+# saturated spot, by more than the noise but less than this.
+_DIP = 0.4
 _BANDWIDTH = 0.15  # of the density of the peaks' logarithms
 
 
@@ -46,17 +50,23 @@ def _spots(sample: Sample) -> Suggestion:
     if len(peaks.heights) >= 10:
         peaks = _peaks(excerpt, peaks.sigma, _FALSE_SHARE * len(peaks.heights))
     faintest = _threshold(_without_debris(peaks))
-    dip = max(2 * peaks.noise, faintest / 10)
+    outline = (1 - _DIP) * (faintest + max(2 * peaks.noise, faintest / 10))
     recipe = Recipe(
-        [excerpt.beyond(faintest), Criterion("height", excerpt.grey(dip))],
+        [excerpt.beyond(outline), Criterion("relative_height", _DIP)],
         connectivity=sample.frame.ndim,
         labels="leaves",
         before=[*excerpt.cleaning, BandPass(peaks.sigma, excerpt.precision(faintest))],
+        finish=[FillHoles()] * _has_rings(peaks.band > outline),
     )
     excerpt.report(1.0)
     polarity = "bright" if sample.kind == "max" else "dark"
     nothing = f"No {polarity} spots stand out from the noise."
     return Suggestion(recipe, "" if peaks.heights.size else nothing)
+
+
+def _has_rings(mask: np.ndarray) -> bool:
+    """A band-pass hollows out saturated spots. Without a finish, the recipe also runs in chunks."""
+    return bool(FillHoles().apply(mask, mask)[~mask].any())
 
 
 def _at_the_spots_scale(excerpt: Excerpt) -> _Peaks:
@@ -141,6 +151,6 @@ SPOTS = Task(
     "Spots",
     "Finds small, bright points, such as single molecules, and parts close ones.",
     _spots,
-    controls={"level": "Contrast of the faintest spot", "height": "Dip between two spots"},
+    controls={"level": "Least contrast", "relative_height": "Dip between two spots"},
     finds_objects=True,
 )
