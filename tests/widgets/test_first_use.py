@@ -97,6 +97,7 @@ def test_the_help_says_when_values_are_not_the_images(user):
         (Scale(-138, 226, False, False), "-100 0 100 200"),
         (Scale(0.25, 3.7, True, False), "0.5 1 2"),
         (Scale(1, 2e6, True, True), "1 100 10000 1e6"),
+        (Scale(-140, 380, False, False, 2), "-100 -10 0 10 100"),
         (Scale(1, 3, True, True), "1 2 3"),
         (Scale(1000.1, 1000.9, False, False), "1000.2 1000.4 1000.6 1000.8"),
     ],

@@ -12,6 +12,7 @@ from napari_maxtree.attributes import ATTRIBUTES
 from napari_maxtree.tree import Tree
 
 _MOST_TICKS = 5
+_FAR = 30  # times the usual distance from 0
 
 
 def number_text(value: Any, digits: int = 4) -> str:
@@ -33,6 +34,12 @@ def parse_number(text: str) -> float | None:
     raise ValueError(f"{text!r} is not a number: write it like 250, 0.5 or 1e6, without commas")
 
 
+def _knee(values: np.ndarray, span: float) -> float:
+    """Once the background is gone, most values are noise about 0, and thresholds lie near it."""
+    usual = float(np.median(np.abs(values[:: values.size >> 12 | 1].astype(float))))
+    return max(usual, span / 1e4) if _FAR * usual < span < math.inf else 0.0
+
+
 @dataclass(frozen=True)
 class Scale:
     """Maps values from `least` to `most` onto positions from 0 to 1."""
@@ -41,6 +48,7 @@ class Scale:
     most: float
     logarithmic: bool
     whole: bool
+    knee: float = 0.0  # unless 0, the scale is even up to about here and logarithmic beyond
 
     @classmethod
     def of(cls, tree: Tree, attribute: str) -> "Scale":
@@ -54,22 +62,29 @@ class Scale:
             least, most = (float(usable.min()), float(usable.max())) if usable.size else (1.0, 1.0)
         if most <= least:
             most = least + (abs(least) or 1.0)
-        return cls(least, most, logarithmic, whole)
+        knee = _knee(values, most - least) if least < 0 < most and not whole else 0.0
+        return cls(least, most, logarithmic, whole, knee)
+
+    def _evened(self, value: float) -> float:
+        return math.asinh(value / self.knee) if self.knee else value
 
     def position(self, value: float) -> float:
         value = min(max(value, self.least), self.most)
         if self.logarithmic:
             return math.log(value / self.least) / math.log(self.most / self.least)
-        return (value - self.least) / (self.most - self.least)
+        at, least, most = map(self._evened, (value, self.least, self.most))
+        return (at - least) / (most - least)
 
     def exact(self, position: Any) -> Any:
         if self.logarithmic:
             return self.least * (self.most / self.least) ** position
-        return self.least + (self.most - self.least) * position
+        least, most = self._evened(self.least), self._evened(self.most)
+        at = least + (most - least) * position
+        return self.knee * np.sinh(at) if self.knee else at
 
     def value(self, position: float) -> float:
         """The value at a position, with no more digits than a slider step can tell."""
-        value = self.exact(position)
+        value = float(self.exact(position))
         if self.whole:
             return round(value)
         step = self.exact(position + 0.001) - value
@@ -92,6 +107,8 @@ class Scale:
     def ticks(self) -> list[tuple[float, str]]:
         """A few round values with their positions."""
         values = self._round_on_a_log_axis() if self.logarithmic else []
+        if self.knee:
+            values = self._round_about_zero()
         if len(values) < 3:
             values = self._evenly_round()
         return [(self.position(v), f"{v:.6g}".replace("e+0", "e")) for v in values]
@@ -104,6 +121,16 @@ class Scale:
             if len(values) <= _MOST_TICKS:
                 break
         return values[:: (len(values) - 1) // _MOST_TICKS + 1 or 1]
+
+    def _round_about_zero(self) -> list[float]:
+        ends = 2 * self.knee, self.most - self.least
+        powers = range(*(math.ceil(math.log10(each)) for each in ends))
+        values = [0.0]
+        for value in (sign * 10.0**power for power in powers for sign in (1, -1)):
+            gap = min(abs(self.position(value) - self.position(each)) for each in values)
+            if self.least <= value <= self.most and gap > 0.8 / _MOST_TICKS:
+                values.append(value)
+        return sorted(values)
 
     def _evenly_round(self) -> list[float]:
         finest = max(self.most / _MOST_TICKS - self.least / _MOST_TICKS, sys.float_info.min)
