@@ -16,7 +16,7 @@ TITLE = "Max-Tree Explorer (Max-Tree)"
 # napari's own first window leaves the image less room than the panel.
 _ROOMY = QSize(1366, 800)
 _TITLE_BAR = 40
-_SLIDING_MS = 500
+_SLIDING_MS, _LAYOUT_MS = 500, 100
 
 
 def open_panel(viewer: napari.Viewer) -> ExplorerPanel:
@@ -48,7 +48,7 @@ def launch(path: str | None, sample: bool, series: str | None = None) -> None:
 
 
 def _make_room(viewer: napari.Viewer) -> None:
-    """Enlarge a small window, as far as the screen allows."""
+    """Enlarge a small window, as far as the screen allows, and show the whole image."""
     left, top, width, height = viewer.window.geometry()
     if screen := QApplication.screenAt(QPoint(left, top)):
         free, size = screen.availableGeometry(), QSize(width, height)
@@ -57,4 +57,5 @@ def _make_room(viewer: napari.Viewer) -> None:
             left = max(free.left(), min(left, free.right() + 1 - roomy.width()))
             top = max(free.top(), min(top, free.bottom() + 1 - roomy.height()))
             viewer.window.set_geometry(left, top, roomy.width(), roomy.height())
-            QTimer.singleShot(0, viewer.reset_view)
+    # The panel has taken room from the canvas, and a resized window is laid out a little later.
+    QTimer.singleShot(_LAYOUT_MS, viewer.reset_view)
