@@ -59,10 +59,10 @@ class ExplorerPanel(QWidget):
             ("Setup", _scrolling(SetupTab(state)), "Voxel size, axes and connectivity."),
         ):
             tabs.setTabToolTip(tabs.addTab(tab, title), tip)
-        # Ctrl+Z on the canvas stays napari's, for its brush.
+        # On the canvas, undo goes through napari's keys, so that its brush keeps its own.
         for keys, act, context in (
-            ("Ctrl+Z", state.history.undo, Qt.ShortcutContext.WidgetWithChildrenShortcut),
-            ("Ctrl+Shift+Z", state.history.redo, Qt.ShortcutContext.WidgetWithChildrenShortcut),
+            ("Ctrl+Z", state.undo, Qt.ShortcutContext.WidgetWithChildrenShortcut),
+            ("Ctrl+Shift+Z", state.redo, Qt.ShortcutContext.WidgetWithChildrenShortcut),
             ("Alt+B", state.flip.flip, Qt.ShortcutContext.WindowShortcut),
         ):
             shortcut = QShortcut(QKeySequence(keys), self)

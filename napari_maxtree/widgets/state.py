@@ -8,6 +8,7 @@ from napari.layers import Layer
 
 from napari_maxtree.io.layer_axes import source_of
 from napari_maxtree.widgets.canvas.highlight import Highlight
+from napari_maxtree.widgets.canvas.keys import CanvasKeys
 from napari_maxtree.widgets.canvas.live_layer import LiveLayer
 from napari_maxtree.widgets.canvas.outlines import Flip, Outlines
 from napari_maxtree.widgets.canvas.picking import Picking
@@ -50,6 +51,7 @@ class PanelState:
         self._compiler = CompileWatch()
         self.ahead = CompileAhead(explorer)
         self.layers = LayerWatch(explorer)
+        self._keys = CanvasKeys(viewer, {"Control-Z": self.undo, "Control-Shift-Z": self.redo})
 
     def close(self) -> None:
         """Stop all work and let go of the viewer and of every tree."""
@@ -57,12 +59,28 @@ class PanelState:
             return
         self.closed, explorer = True, self.explorer
         self.layers.close()
+        self._keys.close()
         self._picking.close()
         self._compiler.close()
         self.ahead.close()
         explorer.jobs.cancel("export")
         explorer.choose_layer(None)
         explorer.changed.disconnect()
+
+    def undo(self) -> None:
+        """A stroke while painted labels are counted, or else a setting or correction."""
+        (self.labelled.painting.layer or self.history).undo()
+
+    def redo(self) -> None:
+        (self.labelled.painting.layer or self.history).redo()
+
+    @property
+    def can_undo(self) -> bool:
+        return self.labelled.painting.layer is not None or self.history.can_undo
+
+    @property
+    def can_redo(self) -> bool:
+        return self.labelled.painting.layer is not None or self.history.can_redo
 
     @property
     def job(self) -> Job | None:

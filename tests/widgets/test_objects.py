@@ -172,6 +172,80 @@ def test_painting_changes_features_count_and_table(user, cones, tmp_path):
     assert labels.features["label"].tolist() == [2, 3]
 
 
+def test_labels_that_a_change_outdates_do_not_cover_the_outlines(user, cones):
+    user.click("add_labels")
+    labels = user.viewer.layers[-1]
+    user.click_image(30, 50)
+    assert labels.visible
+    user.click("remove_object")
+    assert user.count == 2 and not labels.visible and "out of date" in user.read("notice")
+    assert user.viewer.layers.selection.active is cones
+
+    labels.visible = True
+    labels.fill((30, 15), 7)
+    user.settle()
+    assert user.count == 3 and "lacks the changes" in user.read("notice")
+    user.click("undo")  # the stroke, and not the removal
+    assert labels.data[30, 15] == 1
+    assert user.count == 2 and "1 correction" in user.read("status") and not labels.visible
+    user.click("undo")
+    assert user.count == 3
+
+
+def test_a_change_says_that_painting_is_counted_no_more(user, cones):
+    user.click("add_labels")
+    labels = user.viewer.layers[-1]
+    for x in (15, 50):
+        labels.fill((30, x), 0)
+    user.settle()
+    for button, count in (("undo", 2), ("redo", 1)):
+        user.click(button)
+        assert user.count == count and "as painted" in user.read("status")
+    user.type("threshold_value", 90)
+    assert user.count == 3 and not labels.visible and "not counted" in user.read("notice")
+
+
+def test_undo_works_from_the_canvas(user, cones):
+    user.click_image(30, 50)
+    user.click("remove_object")
+    control = Qt.KeyboardModifier.ControlModifier
+    for keys, count in ((control, 3), (control | Qt.KeyboardModifier.ShiftModifier, 2)):
+        QTest.keyClick(user.canvas, Qt.Key.Key_Z, keys)
+        user.settle()
+        assert user.count == count
+
+
+def test_merging_objects_that_lie_apart_says_so(user, cones):
+    for x in (15, 50):
+        user.click_image(30, x)
+    user.click("merge_object")
+    assert user.count == 2 and "do not touch" in user.read("notice")
+
+
+def test_another_colour_is_measured(user, tmp_path):
+    user.start(np.stack([CONES, X.astype(np.uint8), 0 * CONES], axis=-1), rgb=True)
+    user.choose("channel", "red")
+    user.choose("attribute", "level")
+    user.type("threshold_value", 80)
+    user.choose("measured", "green")
+    user.with_file("save_table", tmp_path / "t.csv")
+    np.testing.assert_allclose(read_table(tmp_path / "t.csv")["mean_channel_1"], [15, 50, 92])
+
+
+def test_the_slider_is_fine_near_the_noise_of_an_image_without_background(user):
+    noise = np.random.default_rng(0).normal(0, 1, CONES.shape)
+    user.start(noise + 5.0 * np.where(CONES > 150, CONES, 0))
+    user.choose("attribute", "level")
+    slider, places = user.find("threshold_slider"), []
+    for level in (3, 10):
+        user.type("threshold_value", level)
+        places.append(slider.value() / slider.maximum())
+    assert places[1] - places[0] > 0.08
+    slider.setValue(round(places[0] * slider.maximum()))
+    user.settle()
+    assert float(user.read("threshold_value")) == pytest.approx(3, abs=0.05)
+
+
 def test_labels_are_read_in_the_background_and_never_replace_painted_ones(user, cones, monkeypatch):
     readers, checksum = [], labelled.checksum
     monkeypatch.setattr(

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 from weakref import ref
@@ -19,16 +18,15 @@ from napari_maxtree.recipe import Recipe
 from napari_maxtree.recipe.file import MARKS
 from napari_maxtree.widgets.model.explorer import Explorer, Notice
 from napari_maxtree.widgets.model.exports import Exports, PathLike
-from napari_maxtree.widgets.model.jobs import Derived, Jobs, Progress
-from napari_maxtree.widgets.model.layer_watch import on_edit
+from napari_maxtree.widgets.model.jobs import Derived, Progress
 from napari_maxtree.widgets.model.lineage import checksum
-from napari_maxtree.widgets.model.links import Links
-from napari_maxtree.widgets.model.objects import Edited, Objects
+from napari_maxtree.widgets.model.objects import Objects
+from napari_maxtree.widgets.model.painting import PAINTED, Painting, features, is_painted
 from napari_maxtree.widgets.model.source import for_display
-from napari_maxtree.widgets.model.takeout import Measured, Remeasuring, Start, Takeout, as_saved
+from napari_maxtree.widgets.model.takeout import Measured, Start, Takeout, as_saved
 
 _MOST_CHANNELS = 64
-_PAINTED = {"painted": True}
+_COLOURS = ("red", "green", "blue")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +50,7 @@ class Labelled:
     ) -> None:
         self._explorer, self._exports, self._objects = explorer, exports, objects
         self._remove = remove
+        self.painting = Painting(explorer, objects)
         self.all_frames = self.table_shown = False
         self.measured: Measured = None
         self.table: Derived[Table] = Derived(explorer.jobs, "table", explorer.changed.emit)
@@ -66,6 +65,8 @@ class Labelled:
         if self._explorer.source is None:
             return []
         start = Start.of(self._explorer)
+        if start.source.colour:
+            return [(name, at) for at, name in enumerate(_COLOURS)]
         axis = start.source.channel_axis(start.recipe)
         count = 0 if axis is None else min(start.source.shape[axis], _MOST_CHANNELS)
         return [(f"channel {at}", at) for at in range(count)]
@@ -93,12 +94,11 @@ class Labelled:
         def done(made: tuple[np.ndarray, Table, int, int | None]) -> str:
             (labels, table, new_sum, old_sum), old = made, link()
             is_same = old is not None and facts == (form, old.name, old_sum)
-            if is_same and old is not explorer.layer and not _is_painted(old):
+            if is_same and old is not explorer.layer and not is_painted(old):
                 self._remove(old)
-            layer = explorer.viewer.add_layer(Labels(labels, features=_features(table), **options))
+            layer = explorer.viewer.add_layer(Labels(labels, features=features(table), **options))
             self._last = ref(layer), (form, layer.name, new_sum)
-            edited = partial(self._edited, form, takeout.place)
-            _follow_edits(layer, takeout.measuring, explorer.jobs, edited)
+            self.painting.watch(layer, takeout, new_sum)
             return _count_text(table["area"], takeout.result.recipe) + explorer.region_remark
 
         self._exports.submit("Making the layer", work, done)
@@ -188,7 +188,7 @@ class Labelled:
                 labels = np.expand_dims(
                     takeout.frames.read(labels, explorer.index), takeout.frames.others
                 )
-            options["metadata"][RECIPE][MARKS] = dict(_PAINTED)
+            options["metadata"][RECIPE][MARKS] = dict(PAINTED)
             remark = f" It is of the layer “{edited.name}”, as painted.{explorer.region_remark}"
             measure = takeout.measuring.table
             return _Taken(lambda _: labels, lambda _: measure(labels), options, dropped, remark)
@@ -201,11 +201,6 @@ class Labelled:
             dropped,
             explorer.region_remark,
         )
-
-    def _edited(self, form: object, place: dict[int, int], name: str, labels: np.ndarray) -> None:
-        explorer = self._explorer
-        if explorer.result and form == (explorer.result.trees.source.identity, place):
-            self._objects.take_over(Edited(explorer.result, name, labels, place))
 
     def _follow(self) -> None:
         explorer, found = self._explorer, self._objects.found.value
@@ -227,41 +222,6 @@ class Labelled:
 
 def _table(_: object, taken: _Taken) -> Table:
     return taken.table(None)
-
-
-def _is_painted(layer: Labels) -> bool:
-    return layer.metadata.get(RECIPE, {}).get(MARKS) == _PAINTED
-
-
-def _features(table: Table) -> dict[str, np.ndarray]:
-    return {"index": table["label"], **table}
-
-
-def _follow_edits(
-    layer: Labels, measuring: Remeasuring, jobs: Jobs, done: Callable[[str, np.ndarray], None]
-) -> None:
-    """Keep the layer's features true to its labels, also once the panel is closed."""
-    link, shape = ref(layer), layer.data.shape
-
-    def measure(_: Progress) -> tuple[np.ndarray, Table] | None:
-        layer = link()
-        if layer is None or layer.data.shape != shape:
-            return None
-        labels = np.array(layer.data)
-        return labels, measuring.table(labels)
-
-    def show(made: tuple[np.ndarray, Table] | None) -> None:
-        if (layer := link()) is not None:
-            layer.features = _features(made[1]) if made else {}
-            if made:
-                done(layer.name, made[0])
-
-    def edited() -> None:
-        if (layer := link()) is not None and RECIPE in layer.metadata:
-            layer.metadata[RECIPE] = layer.metadata[RECIPE] | {MARKS: dict(_PAINTED)}
-        jobs.submit(f"features-{id(link)}", measure, show, title="Measuring", delay=0.1)
-
-    on_edit(Links(), layer, edited)
 
 
 def _count_text(areas: np.ndarray, recipe: Recipe) -> str:

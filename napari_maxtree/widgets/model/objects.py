@@ -106,8 +106,8 @@ class Objects:
             else None
         )
 
-    def take_over(self, edited: Edited) -> None:
-        """Count, measure and save these labels, until a setting changes."""
+    def take_over(self, edited: Edited | None) -> None:
+        """Count, measure and save these labels, until a setting changes; or the panel's own."""
         self._edited = edited
         self._explorer.changed.emit()
 
@@ -202,16 +202,19 @@ class Objects:
         found, trees = picked.found, picked.found.result.trees
         where = whereabouts(trees.source, trees.frames, found.index)
 
-        def work(_: object) -> tuple[Correction, Index | None]:
+        def work(_: object) -> tuple[Correction, Index | None, bool]:
             old, new = masks(picked)
             inside = None if new is None else corrections.peak_of(found.tree, new > 0)
-            return Correction.of(action, picked.voxel, old, new), inside
+            correction = Correction.of(action, picked.voxel, old, new)
+            return correction, inside, action == "merge" and _pieces(correction.new) > 1
 
-        def done(outcome: tuple[Correction, Index | None]) -> None:
+        def done(outcome: tuple[Correction, Index | None, bool]) -> None:
             if explorer.trees is trees:
-                correction, self._voxel = outcome
+                correction, self._voxel, is_apart = outcome
                 self._offers, self._previous, self.clicked = False, None, True
                 explorer.mark(explorer.marking.with_correction(where, correction))
+                if is_apart:
+                    explorer.tell("They do not touch, but count as one now.", problem=False)
 
         explorer.jobs.submit("correction", work, done, title="Correcting")
         explorer.changed.emit()
@@ -281,6 +284,12 @@ def _found(
         if is_corrected and earlier.result.recipe == result.recipe:
             hues = _inherited(hues, earlier.labels, labels, count)
     return Found(result, index, built.tree, labels, for_layer, count, voxels, hues)
+
+
+def _pieces(mask: np.ndarray) -> int:
+    from scipy.ndimage import label
+
+    return int(label(mask, np.ones((3,) * mask.ndim))[1])
 
 
 def _inherited(hues: np.ndarray, old: np.ndarray, new: np.ndarray, count: int) -> np.ndarray:

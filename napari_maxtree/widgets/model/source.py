@@ -57,7 +57,7 @@ def _sample(array: np.ndarray) -> np.ndarray:
     return sample[np.isfinite(sample)]
 
 
-def _part(data: Sliceable, box: tuple[slice, ...]) -> Sliceable:
+def _part(data: Sliceable, box: tuple[slice | int, ...]) -> Sliceable:
     return data[box] if isinstance(data, np.ndarray) else lazy(data)[box]
 
 
@@ -221,6 +221,9 @@ class Source:
         for axis, at in channel.items():
             data = _part(data, (slice(None),) * axis + (slice(at, at + 1),))
         return replace(self, data=data, corner=tuple(corner), channel=dict(channel))
+
+    def one_colour(self, at: int) -> Sliceable:
+        return _part(self.data, (*[slice(None)] * len(self.names), at))
 
     def extended(self, recipe: Recipe) -> Recipe:
         """The recipe from the original image on, if this is a kept result."""

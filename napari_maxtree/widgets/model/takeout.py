@@ -51,6 +51,8 @@ class Start:
         others: dict[str, Sliceable] = {}
         if isinstance(measured, Layer):
             others[measured.name] = source.matching(measured, recipe)
+        elif measured is not None and source.colour:
+            others[f"channel_{measured}"] = source.one_colour(measured)
         elif measured is not None and (axis := source.channel_axis(recipe)) is not None:
             others[f"channel_{measured}"] = source.cut({axis: measured}).data
         placed = source.layer_data(None, Recipe())[1] | {"rgb": source.colour}

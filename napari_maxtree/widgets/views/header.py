@@ -30,11 +30,8 @@ class Header(View):
             explorer.build,
             lambda: explorer.source,
         )
-        history = state.history
-        undo = self.button("undo", "↶", "Undo (Ctrl+Z).", history.undo, lambda: history.can_undo)
-        redo = self.button(
-            "redo", "↷", "Redo (Ctrl+Shift+Z).", history.redo, lambda: history.can_redo
-        )
+        undo = self.button("undo", "↶", "Undo (Ctrl+Z).", state.undo, lambda: state.can_undo)
+        redo = self.button("redo", "↷", "Redo (Ctrl+Shift+Z).", state.redo, lambda: state.can_redo)
         for button, width in ((build, 50), (undo, 26), (redo, 26)):
             button.setFixedWidth(width)
         self.row(layer, build, undo, redo, caption="Image", stretch=0)
