@@ -203,6 +203,7 @@ def test_a_change_says_that_painting_is_counted_no_more(user, cones):
         assert user.count == count and "as painted" in user.read("status")
     user.type("threshold_value", 90)
     assert user.count == 3 and not labels.visible and "not counted" in user.read("notice")
+    assert user.viewer.layers.selection.active is cones
 
 
 def test_undo_works_from_the_canvas(user, cones):

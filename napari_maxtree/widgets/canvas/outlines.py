@@ -118,13 +118,14 @@ class Outlines:
             **placement,
         )
         TRANSIENT.add(layer)
-        drawing = Drawing(viewer, layer, self._explorer.jobs.post, partial(_sketch, layer))
+        self._drawing = Drawing(viewer, layer, self._explorer.jobs.post, partial(_sketch, layer))
         self._links.wrap(layer, "get_value", partial(_value, layer))
         self._links.add(source.layer.events, "translate rotate shear affine", self._move)
-        viewer.layers.append(layer)
-        layer.visible = True
-        viewer.layers.selection = chosen
-        self._drawing = drawing  # last, or `Flip` would act while napari has the new layer active
+        # The observers after this one would act while napari has the new layer active.
+        with self._explorer.changed.blocked():
+            viewer.layers.append(layer)
+            layer.visible = True
+            viewer.layers.selection = chosen
 
     def _put(self, drawing: Drawing[LendingArray], data: np.ndarray) -> None:
         drawing.hold(_lending(data))
