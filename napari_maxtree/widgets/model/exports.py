@@ -114,7 +114,7 @@ class Exports:
             return read_back(path, image, whole.shape)
 
         def done(data: Sliceable) -> str:
-            self._add_from_disk(data, options, kind)
+            explorer.viewer.add_layer(Layer.create(data, options, kind))
             return f"Saved to {Path(path).name} and opened from there."
 
         self.submit("Filtering the whole volume", work, done)
@@ -134,7 +134,7 @@ class Exports:
 
         def done(made: tuple[int, Sliceable]) -> str:
             count, labels = made
-            self._add_from_disk(labels, options, kind)
+            explorer.viewer.add_layer(Layer.create(labels, options, kind))
             return (
                 f"{count:,} object{'s' * (count != 1)} in the whole image. "
                 f"Saved {target.name} and {table.name}."
@@ -217,10 +217,6 @@ class Exports:
             return f"Loaded {Path(path).name}."
 
         self.submit("Loading the tree", work, done)
-
-    def _add_from_disk(self, data: Sliceable, options: dict[str, Any], kind: str) -> None:
-        """napari's cache would keep each chunk that a slice crosses, up to a quarter of memory."""
-        self._explorer.viewer.add_layer(Layer.create(data, options | {"cache": False}, kind))
 
     def _add_hidden(self, layer: Layer) -> str:
         """It would cover the live layer, and the sliders seem dead."""
