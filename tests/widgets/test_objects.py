@@ -209,6 +209,7 @@ def test_a_change_says_that_painting_is_counted_no_more(user, cones):
 def test_undo_works_from_the_canvas(user, cones):
     user.click_image(30, 50)
     user.click("remove_object")
+    user.canvas.setFocus()  # or the panel's own shortcut would answer
     control = Qt.KeyboardModifier.ControlModifier
     for keys, count in ((control, 3), (control | Qt.KeyboardModifier.ShiftModifier, 2)):
         QTest.keyClick(user.canvas, Qt.Key.Key_Z, keys)
