@@ -153,6 +153,14 @@ def _voxels(tree: Tree, node: int) -> Array:
     return tree.paint(tree.inherit(flag, flag))
 
 
+def is_in_parts(mask: Array) -> bool:
+    return bool(_parts(mask).max() > 1)
+
+
+def _parts(mask: Array) -> Array:
+    return ndimage.label(mask, np.ones((3,) * mask.ndim))[0]
+
+
 def _part_at(mask: Array, voxel: Voxel) -> Array:
-    parts = ndimage.label(mask, np.ones((3,) * mask.ndim))[0]
+    parts = _parts(mask)
     return parts == parts[voxel]

@@ -16,6 +16,7 @@ from napari_maxtree.measurements import Table, write_table
 from napari_maxtree.measurements.surfaces import surface_of, write_surface
 from napari_maxtree.recipe import Recipe
 from napari_maxtree.recipe.file import MARKS
+from napari_maxtree.recipe.frames import CHANNELS
 from napari_maxtree.widgets.model.explorer import Explorer, Notice
 from napari_maxtree.widgets.model.exports import Exports, PathLike
 from napari_maxtree.widgets.model.jobs import Derived, Progress
@@ -26,7 +27,6 @@ from napari_maxtree.widgets.model.source import for_display
 from napari_maxtree.widgets.model.takeout import Measured, Start, Takeout, as_saved
 
 _MOST_CHANNELS = 64
-_COLOURS = ("red", "green", "blue")
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class Labelled:
             return []
         start = Start.of(self._explorer)
         if start.source.colour:
-            return [(name, at) for at, name in enumerate(_COLOURS)]
+            return [(name, at) for at, name in enumerate(CHANNELS[1:])]
         axis = start.source.channel_axis(start.recipe)
         count = 0 if axis is None else min(start.source.shape[axis], _MOST_CHANNELS)
         return [(f"channel {at}", at) for at in range(count)]

@@ -206,7 +206,8 @@ class Objects:
             old, new = masks(picked)
             inside = None if new is None else corrections.peak_of(found.tree, new > 0)
             correction = Correction.of(action, picked.voxel, old, new)
-            return correction, inside, action == "merge" and _pieces(correction.new) > 1
+            is_apart = action == "merge" and corrections.is_in_parts(correction.new)
+            return correction, inside, is_apart
 
         def done(outcome: tuple[Correction, Index | None, bool]) -> None:
             if explorer.trees is trees:
@@ -284,12 +285,6 @@ def _found(
         if is_corrected and earlier.result.recipe == result.recipe:
             hues = _inherited(hues, earlier.labels, labels, count)
     return Found(result, index, built.tree, labels, for_layer, count, voxels, hues)
-
-
-def _pieces(mask: np.ndarray) -> int:
-    from scipy.ndimage import label
-
-    return int(label(mask, np.ones((3,) * mask.ndim))[1])
 
 
 def _inherited(hues: np.ndarray, old: np.ndarray, new: np.ndarray, count: int) -> np.ndarray:
